@@ -1,0 +1,58 @@
+"""Batches: points that can be evaluated side by side."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True, slots=True)
+class Points:
+    """A batch written out: one point in each row."""
+
+    rows: Array
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def point(self, k: int) -> Array:
+        """Point k, as a fresh array."""
+        return self.rows[k].copy()
+
+    def dense(self) -> Array:
+        return self.rows
+
+    def take(self, which: slice | Indices) -> "Points":
+        return Points(self.rows[which])
+
+
+@dataclass(frozen=True, slots=True)
+class Probes:
+    """A lazy batch: point k is `base` with variable `indices[k]` set to `coordinates[k]`."""
+
+    base: Array
+    indices: Indices
+    coordinates: Array
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def point(self, k: int) -> Array:
+        """Point k, as a fresh array."""
+        x = self.base.copy()
+        x[self.indices[k]] = self.coordinates[k]
+        return x
+
+    def dense(self) -> Array:
+        rows = np.tile(self.base, (len(self), 1))
+        rows[np.arange(len(self)), self.indices] = self.coordinates
+        return rows
+
+    def take(self, which: slice | Indices) -> "Probes":
+        return Probes(self.base, self.indices[which], self.coordinates[which])
+
+
+Batch = Points | Probes

@@ -1,0 +1,1 @@
+"""Bracketing searches and the classification of stationary points."""

@@ -1,0 +1,24 @@
+"""The one wrapper of `numba.njit`."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# These two flags let sums vectorise. Full fastmath would also compile away the checks for NaN and inf.
+_FLAGS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on its first use, and cache it on disk where some folder is writable."""
+    try:
+        return cast(F, njit(cache=True, **_FLAGS)(function))
+    except RuntimeError:
+        return cast(F, njit(**_FLAGS)(function))

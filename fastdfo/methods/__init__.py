@@ -1,0 +1,1 @@
+"""The interpolation methods. Each is a generator: see `fastdfo.protocol`."""

@@ -1,0 +1,1 @@
+"""Plain NumPy twins of the kernels, which share no code with them."""

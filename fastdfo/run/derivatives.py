@@ -1,0 +1,34 @@
+"""The user's `jac` and `hess`, bound for a gradient method."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastdfo import checks
+from fastdfo.batches import Array
+from fastdfo.run.variables import Variables
+
+
+def bind_derivative(
+    name: str,
+    function: Callable[..., Any],
+    args: tuple[Any, ...],
+    variables: Variables,
+    report: dict[str, Any],
+) -> Callable[[Array], Array]:
+    """`jac` or `hess` in the method's variables, with its calls counted in `report`."""
+    order, counter = (1, "njev") if name == "jac" else (2, "nhev")
+    shape = (variables.start.size,) * order
+    free = np.ix_(*[variables.free] * order)
+    scale = variables.scale if order == 1 else np.outer(variables.scale, variables.scale)
+    report.setdefault(counter, 0)
+
+    def derivative(u: Array) -> Array:
+        report[counter] += 1
+        returned = checks.real_array(f"What {name} returns", function(variables.to_user(u), *args))
+        if returned.size != shape[0] ** order:
+            raise ValueError(f"{name} returned an array of shape {returned.shape}, but {shape} is needed.")
+        return returned.reshape(shape)[free] * scale
+
+    return derivative

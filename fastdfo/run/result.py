@@ -1,0 +1,62 @@
+"""What a run gives back."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+
+class Result(OptimizeResult):  # type: ignore[misc]
+    """The outcome of a run: a `scipy.optimize.OptimizeResult`.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n,)
+        The best point evaluated; the start if no value was finite.
+    fun : float
+        Its value; NaN if no value was finite.
+    success : bool
+        Whether the run converged or reached `f_target`.
+    status : Status
+        Why it stopped.
+    message : str
+        The same in a sentence, with what to do next.
+    nfev, nit : int
+        The numbers of evaluations and of iterations.
+    method : str
+        The method that ran; for ``"auto"``, the one that it chose.
+    history : History
+        Every evaluation, in order.
+    """
+
+    def __repr__(self) -> str:
+        width = max(map(len, self), default=0)
+        return "\n".join(f"{name:>{width}}: {brief_text(value)}" for name, value in self.items())
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a run.
+
+    Attributes
+    ----------
+    result : Result
+        The run up to that moment.
+    """
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return f"stopped after {self.result.nfev} evaluations; .result holds the best point so far"
+
+
+def brief_text(value: Any) -> str:
+    """A field of a result, on one line."""
+    if isinstance(value, np.ndarray):
+        if value.ndim > 1:
+            return f"<array of shape {value.shape}>"
+        return np.array2string(value, threshold=12, edgeitems=3, max_line_width=1000, separator=", ")
+    if isinstance(value, list):
+        return f"<list of {len(value)}>"
+    return getattr(value, "name", None) or str(value)

@@ -1,0 +1,189 @@
+"""The arguments of a run, checked once."""
+
+import copy
+import inspect
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from fastdfo import checks
+from fastdfo.batches import Array
+from fastdfo.catalogue import find_method
+from fastdfo.protocol import BACKENDS, Method, Noise
+from fastdfo.run.bounds import read_bounds
+from fastdfo.run.callbacks import Callback, read_callback
+
+EVALUATIONS_PER_VARIABLE = 500
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked arguments, in the user's variables. `x0` lies within the bounds."""
+
+    x0: Array
+    args: tuple[Any, ...]
+    method: Method
+    lower: Array
+    upper: Array
+    maxfev: int
+    maxiter: float
+    tol: float
+    f_target: float
+    initial_radius: float | None
+    x_scale: Array | None
+    noise: Noise | None
+    seed: np.random.Generator  # never drawn from: the method gets a copy
+    callback: Callback | None
+    backend: str
+    disp: bool
+    derivatives: dict[str, Callable[..., Any]]
+    options: dict[str, Any]
+
+
+def read_settings(
+    x0: Any,
+    args: Any = (),
+    *,
+    method: str | Method = "auto",
+    bounds: Any = None,
+    maxfev: Any = None,
+    tol: Any = None,
+    f_target: Any = -math.inf,
+    initial_radius: Any = None,
+    x_scale: Any = None,
+    noise: Any = None,
+    seed: Any = 0,
+    callback: Any = None,
+    backend: str = "numba",
+    maxiter: Any = None,
+    disp: Any = False,
+    constraints: Any = (),
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    **options: Any,
+) -> Settings:
+    """Check every argument, or raise an error that names the wrong one and the fix."""
+    start = _read_start(x0)
+    n = start.size
+    lower, upper = read_bounds(bounds, n)
+    free = lower < upper
+    chosen = find_method(method, int(free.sum()))
+    _check_fit(chosen, lower[free], upper[free], constraints)
+    _check_option_names(chosen, options)
+    if initial_radius is not None:
+        initial_radius = checks.number("initial_radius", initial_radius, above=0)
+    return Settings(
+        x0=np.minimum(np.maximum(start, lower), upper),
+        args=args if isinstance(args, tuple) else (args,),
+        method=chosen,
+        lower=lower,
+        upper=upper,
+        maxfev=EVALUATIONS_PER_VARIABLE * (n + 1) if maxfev is None else checks.count("maxfev", maxfev),
+        maxiter=math.inf if maxiter in (None, math.inf) else checks.count("maxiter", maxiter, at_least=0),
+        tol=chosen.default_tol if tol is None else checks.number("tol", tol, at_least=0),
+        f_target=checks.number("f_target", f_target, finite=False, below=math.inf),
+        initial_radius=initial_radius,
+        x_scale=_read_scale(x_scale, n),
+        noise=_read_noise(noise),
+        seed=_read_seed(seed),
+        callback=read_callback(callback),
+        backend=checks.choice("backend", backend, BACKENDS),
+        disp=bool(disp),
+        derivatives=_read_derivatives(chosen, jac=jac, hess=hess, hessp=hessp),
+        options=options,
+    )
+
+
+def _read_start(x0: Any) -> Array:
+    start = np.atleast_1d(checks.real_array("x0", x0))
+    if start.ndim > 1 or start.size == 0:
+        raise ValueError(f"x0 must be a flat array of at least one number, but its shape is {start.shape}.")
+    if not np.isfinite(start).all():
+        i = int(np.isfinite(start).argmin())
+        raise ValueError(f"x0 must be finite, but x0[{i}] is {start[i]}.")
+    return start
+
+
+def _check_fit(method: Method, lower: Array, upper: Array, constraints: Any) -> None:
+    """Refuse a problem that the method cannot take."""
+    if constraints is not None and not (isinstance(constraints, list | tuple | dict) and not constraints):
+        raise ValueError("constraints are not supported. Use bounds, or add a penalty to fun.")
+    if not method.takes_bounds and (np.isfinite(lower).any() or np.isfinite(upper).any()):
+        raise ValueError(f"method {method.name!r} takes no bounds. Drop them, or use method='auto'.")
+    if lower.size > method.max_variables:
+        widest = find_method("subspace", lower.size)
+        fix = (
+            f"Use method={widest.name!r}"
+            if lower.size <= widest.max_variables
+            else "Fix some by their bounds"
+        )
+        raise ValueError(
+            f"method {method.name!r} takes at most {method.max_variables:,} variables, "
+            f"but x0 has {lower.size:,}. {fix}."
+        )
+
+
+def _check_option_names(method: Method, options: dict[str, Any]) -> None:
+    if not options:
+        return
+    parameters = inspect.signature(method.solve).parameters.values()
+    own = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+    for name in options:
+        if name not in own:
+            common = [field.name for field in fields(Settings)]
+            common += ["bounds", "jac", "hess", "workers", "journal", "known", "progress"]
+            listed = f"Its own options are {', '.join(own)}." if own else "It has no options of its own."
+            hint = checks.suggestion(name, own + common)
+            raise TypeError(f"method {method.name!r} has no option {name!r}.{hint} {listed}")
+
+
+def _read_scale(x_scale: Any, n: int) -> Array | None:
+    if x_scale is None:
+        return None
+    scale = checks.real_array("x_scale", x_scale)
+    if scale.shape not in ((), (1,), (n,)):
+        raise ValueError(f"x_scale must be one number or {n} of them, but its shape is {scale.shape}.")
+    if not (np.isfinite(scale) & (scale > 0)).all():
+        raise ValueError("x_scale must be finite and above 0: give the typical size of each variable.")
+    return np.broadcast_to(scale, n).copy()
+
+
+def _read_noise(noise: Any) -> Noise | None:
+    if noise is None:
+        return None
+    levels = list(noise) if isinstance(noise, list | tuple) or np.ndim(noise) == 1 else [noise, 0.0]
+    if len(levels) != 2:
+        raise ValueError(f"noise must be None, a number, or a pair (absolute, relative), not {noise!r}.")
+    return Noise(*(checks.number("noise", level, at_least=0) for level in levels))
+
+
+def _read_seed(seed: Any) -> np.random.Generator:
+    if isinstance(seed, np.random.Generator):
+        return copy.deepcopy(seed)
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
+        raise TypeError(f"seed must be an int or a numpy.random.Generator, not {seed!r}.")
+    if seed < 0:
+        raise ValueError(f"seed must be at least 0, not {seed}.")
+    return np.random.default_rng(seed)
+
+
+def _read_derivatives(method: Method, **given: Any) -> dict[str, Callable[..., Any]]:
+    """The derivatives that the method will call. A string asks for finite differences, as None does."""
+    used = {}
+    for name, value in given.items():
+        if value is None or value is False:
+            continue
+        if name == "hessp" or not method.takes_derivatives:
+            warnings.warn(f"method {method.name!r} ignores {name}.", RuntimeWarning, stacklevel=4)
+        elif callable(value):
+            used[name] = value
+        elif not isinstance(value, str):
+            raise TypeError(
+                f"{name} must be a function, or None or a string for finite differences, not {value!r}."
+            )
+    return used
