@@ -1,0 +1,1 @@
+"""The benchmarks; docs/benchmarks.md explains each and holds the figures."""
