@@ -1,0 +1,1 @@
+"""Direct search: methods that compare values and use no derivatives."""
