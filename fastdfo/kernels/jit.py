@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -22,3 +23,8 @@ def kernel(function: F) -> F:
         return cast(F, njit(cache=True, **_FLAGS)(function))
     except RuntimeError:
         return cast(F, njit(**_FLAGS)(function))
+
+
+def inner_kernel(function: F) -> F:
+    """A kernel that only other kernels call. With no wrapper for Python it compiles in half the time."""
+    return cast(F, register_jitable(**_FLAGS)(function))
