@@ -2,9 +2,9 @@
 
     python -m benchmarks.scoring SET [METHOD]
 
-A problem is solved to τ once f <= best + τ (f0 - best), within 100 (n + 1) evaluations (Moré and Wild's test);
-an unsolved one counts as twice that budget. A solver's cost is the geometric mean of its counts. The score is
-our cost over the cheapest peer's, at each τ, and the geometric mean of the four. Lower is better.
+A problem is solved to τ once f <= best + τ (f0 - best), within 100 (n + 1) evaluations (Moré and Wild's
+test); an unsolved one counts as twice that budget. A solver's cost is the geometric mean of its counts. The
+score is our cost over the cheapest peer's, at each τ, and the geometric mean of the four. Lower is better.
 """
 
 import argparse
