@@ -6,11 +6,14 @@ import numpy as np
 
 from fastdfo.batches import Array, Probes
 from fastdfo.classical.direct.simplex import Simplex
-from fastdfo.classical.direct.stopping import ROUNDING, negligible, size_floor, x_tolerance
+from fastdfo.classical.direct.stopping import is_rough, is_settled, negligible, size_floor, x_tolerance
+from fastdfo.classical.inspection import inspect_within_bounds
+from fastdfo.classical.rounding import ROUNDING
 from fastdfo.classical.start import finite_start, first_steps
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
 from fastdfo.status import Status
 
+MOST_VARIABLES = 2_000
 _COLLAPSED = Outcome(
     Status.STALLED,
     "The simplex shrank to a point, but its values still differ by more than tol; "
@@ -24,30 +27,58 @@ def solve(problem: Problem, *, adaptive: bool = False) -> Steps[Outcome]:
     x, value = yield from finite_start(problem)
     if value == math.inf:
         return Outcome(Status.ALL_FAILED)
+    return (yield from solve_from(problem, x, value, adaptive))
+
+
+def solve_from(problem: Problem, x: Array, value: float, adaptive: bool = False) -> Steps[Outcome]:
+    """Start from x, whose value is known and finite."""
     simplex = Simplex(problem, adaptive=adaptive)
     yield from simplex.build(x, value, first_steps(problem, x))
     return (yield from descend(problem, simplex))
 
 
 def descend(problem: Problem, simplex: Simplex) -> Steps[Outcome]:
-    """Move a simplex that is already built until it closes on a minimum."""
+    """Move a simplex that is already built until it closes on a minimum.
+
+    A simplex can also flatten and close where f still slopes (McKinnon, 1998), on a bound above all. It is
+    then built afresh.
+    """
     tol, floor = problem.tol, size_floor(problem)
-    small, period = x_tolerance(tol), problem.n + 1
-    moves = 0
+    finite = simplex.values[simplex.values < math.inf]
+    magnitude = float(np.abs(finite).max(initial=0.0))
+    last_value = math.inf
+    while (yield from _close(problem, simplex, magnitude)):
+        best, value, _ = simplex.spread()
+        small = negligible(tol, value, magnitude)
+        finding = yield from inspect_within_bounds(problem, simplex.vertices[best].copy(), value)
+        x, value = finding.x, finding.value
+        # At a kink the inspection proves nothing, but a fresh simplex that comes back to it does.
+        settled = last_value - value <= small if is_rough(finding, small) else is_settled(finding, tol, small)
+        if settled and problem.bounded:
+            neighbour, lowest = yield from _lowest_neighbour(problem, x, x_tolerance(tol), floor)
+            if lowest < value - small:
+                x, value, settled = neighbour, lowest, False
+        if settled:
+            return Outcome(Status.CONVERGED)
+        last_value = value
+        yield from simplex.build(x, value, first_steps(problem, x))
+    return _COLLAPSED
+
+
+def _close(problem: Problem, simplex: Simplex, magnitude: float) -> Steps[bool]:
+    """Move until the simplex is small. Returns whether its values then agree."""
+    tol, floor = problem.tol, size_floor(problem)
     while True:
-        yield from simplex.move()
-        yield ITERATION
-        moves += 1
-        best, value, spread = simplex.spread()
-        if spread > negligible(tol, value):
-            if moves % period == 0 and simplex.extent(best, floor) <= ROUNDING:
-                return _COLLAPSED
-        elif simplex.extent(best, floor) <= small:
-            # A simplex can flatten and close where f still slopes, on a bound above all (McKinnon, 1998).
-            x, lowest = yield from _lowest_neighbour(problem, simplex.vertices[best], small, floor)
-            if lowest >= value - negligible(tol, value):
-                return Outcome(Status.CONVERGED)
-            yield from simplex.build(x, lowest, first_steps(problem, x))
+        for _ in range(problem.n + 1):
+            yield from simplex.move()
+            yield ITERATION
+            best, value, spread = simplex.spread()
+            if spread <= negligible(tol, value, magnitude) and simplex.extent(best, floor) <= x_tolerance(
+                tol
+            ):
+                return True
+        if simplex.extent(best, floor) <= ROUNDING:
+            return False
 
 
 def _lowest_neighbour(

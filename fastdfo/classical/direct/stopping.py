@@ -1,21 +1,21 @@
-"""The tolerances that the direct searches share."""
+"""The stopping tests that the direct searches share."""
 
 import math
-import sys
 
 import numpy as np
 
 from fastdfo.batches import Array
+from fastdfo.classical.inspection import Finding
+from fastdfo.classical.rounding import ROUNDING
 from fastdfo.protocol import Problem
 
-ROUNDING = 4 * sys.float_info.epsilon
-# A relative test cannot be met where the minimum is 0, so this much is added to |f|.
-VALUE_FLOOR = 0.01
+_VALUE_FLOOR = 0.01
 
 
-def negligible(tol: float, value: float) -> float:
-    """The change in f that is too small to pursue, near `value`."""
-    return max(tol, ROUNDING) * abs(value) + tol * VALUE_FLOOR
+def negligible(tol: float, value: float, first_value: float) -> float:
+    """The change in f that is too small to pursue, at `value`, in a run that began at `first_value`."""
+    # A relative test cannot be met where the minimum is 0. The floor shrinks for an f that is tiny throughout.
+    return max(tol, ROUNDING) * abs(value) + tol * _VALUE_FLOOR * min(max(abs(first_value), abs(value)), 1.0)
 
 
 def x_tolerance(tol: float) -> float:
@@ -26,3 +26,13 @@ def x_tolerance(tol: float) -> float:
 def size_floor(problem: Problem) -> Array:
     """The size below which a variable's accuracy is absolute and no longer relative."""
     return np.minimum(problem.upper - problem.lower, 1.0)
+
+
+def is_settled(finding: Finding, tol: float, small: float) -> bool:
+    """Whether an inspection bears out a minimum, a change in f of `small` being negligible."""
+    return finding.confirms(small, 10 * x_tolerance(tol))
+
+
+def is_rough(finding: Finding, small: float) -> bool:
+    """Whether f gave far less than its quadratic model promised, as it does at a kink or in noise."""
+    return finding.promise > 10 * (finding.fall + small)

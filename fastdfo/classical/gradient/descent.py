@@ -1,0 +1,135 @@
+"""The loop that every gradient method runs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.blas import dnrm2
+
+from fastdfo import checks
+from fastdfo.batches import Array
+from fastdfo.classical import line
+from fastdfo.classical.differences import Derivatives, sizes
+from fastdfo.classical.inspection import inspect
+from fastdfo.classical.rounding import ROUNDING
+from fastdfo.classical.start import finite_start, first_steps
+from fastdfo.protocol import Iterate, Outcome, Problem, Steps
+from fastdfo.status import Status
+
+LINE_SEARCHES = {"parabolic": line.LOOSE, "exact": line.EXACT}
+_SHORTEST_FORWARD_STEP = 1e-7  # relative: below this the bias of forward differences decides the direction
+# Where no step succeeds, x is a minimum if the Newton step is this short or promises this little, relatively.
+_LIMIT_DISTANCE = 1e-7
+_LIMIT_FALL = 1e-10
+
+_AT_PRECISION = Outcome(
+    Status.CONVERGED,
+    "Converged as far as rounding allows, with the gradient still above tol; rescale to go on.",
+)
+_NO_DESCENT = Outcome(
+    Status.STALLED,
+    "No step lowers fun, though the gradient is above tol; check any jac, "
+    "or use method='auto' if fun is noisy, has kinks or fails near x.",
+)
+
+
+class Position(NamedTuple):
+    x: Array
+    value: float
+    gradient: Array
+
+
+Move = tuple[Array, float] | None  # the next point and its value, unless none was found
+
+
+class Stepper:
+    """What sets a gradient method apart: how it gets from one point to the next."""
+
+    uses_hessian = False
+    failure: Outcome | None = None  # set by a step that finds that the run cannot go on
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.derivatives = Derivatives(problem)
+
+    def step(self, here: Position) -> Steps[Move]:
+        raise NotImplementedError
+
+    def restart(self) -> None:
+        """Forget the earlier steps."""
+
+
+class LineStepper(Stepper):
+    """A method that searches along a direction of its choice."""
+
+    def __init__(self, problem: Problem, line_search: str) -> None:
+        super().__init__(problem)
+        self._fraction = LINE_SEARCHES[checks.choice("line_search", line_search, LINE_SEARCHES)]
+        self._last_fall = 0.0
+
+    def search(self, here: Position, direction: Array, trial: float | None = None) -> Steps[Move]:
+        """Search from the multiple `trial`, or else from one that would repeat the last fall."""
+        x, value, gradient = here
+        length = dnrm2(direction)
+        if not 0 < length < math.inf:
+            return None
+        unit = direction / length
+        slope = float(gradient @ unit)
+        if not -math.inf < slope < 0:
+            return None
+        if trial is not None:
+            distance = trial * length
+        elif self._last_fall > 0:
+            distance = 2 * self._last_fall / -slope
+        else:
+            distance = 1 / float(np.abs(unit / first_steps(self.problem, x)).max())
+        distance = min(distance, 10 * dnrm2(sizes(x)))
+        multiple, lower = yield from line.descend_along(
+            x, value, unit * distance, slope * distance, self._fraction
+        )
+        self._last_fall = value - lower
+        return (x + multiple * (unit * distance), lower) if lower < value else None
+
+
+def descend(stepper: Stepper) -> Steps[Outcome]:
+    """Step until the gradient is below tol, or no step helps, and an inspection finds nothing better."""
+    problem, derivatives = stepper.problem, stepper.derivatives
+    x, value = yield from finite_start(problem)
+    if value == math.inf:
+        return Outcome(Status.ALL_FAILED)
+    first_value, threshold = value, problem.tol
+    if stepper.uses_hessian:
+        derivatives.sharpen()  # the central probes serve the Hessian too
+    while True:
+        gradient = yield from derivatives.gradient(x, value)
+        norm = dnrm2(gradient)
+        if norm >= threshold and norm > 0:
+            move = yield from stepper.step(Position(x, value, gradient))
+            if move is not None:
+                progressed = value - move[1] > ROUNDING * abs(value)
+                if np.abs((move[0] - x) / sizes(x)).max() < _SHORTEST_FORWARD_STEP:
+                    progressed |= derivatives.sharpen()
+                x, value = move
+                yield Iterate(x, value)
+                if progressed:
+                    continue
+            if derivatives.sharpen():
+                continue
+            if stepper.failure is not None:
+                return stepper.failure
+
+        finding = yield from inspect(problem, derivatives, x, value, whole=stepper.uses_hessian)
+        error = 4 * derivatives.error(value)
+        negligible = error + problem.tol**2 * min(first_value - value, 1.0)
+        if finding.confirms(negligible, math.sqrt(problem.tol)):
+            if norm < threshold or norm == 0:
+                return Outcome(Status.CONVERGED)
+            if finding.newton_distance <= _LIMIT_DISTANCE or finding.promise <= _LIMIT_FALL * abs(value):
+                return _AT_PRECISION
+            if finding.fall <= negligible:
+                return Outcome(Status.NOISE_LIMIT) if finding.promise <= 10 * error else _NO_DESCENT
+        if norm < threshold:
+            threshold = norm / 10 or threshold
+        x, value = finding.x, finding.value
+        stepper.restart()
+        yield Iterate(x, value)

@@ -1,0 +1,132 @@
+"""The last look at a point that a method takes for a minimum.
+
+A method's own test is also met at a saddle, at an inflection and on the floor of a narrow valley. So a
+quadratic model is built there, and f itself is searched along its Newton step and its least curvature.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.blas import dnrm2
+
+from fastdfo.batches import Array, Indices, Probes
+from fastdfo.classical.differences import Derivatives, sizes
+from fastdfo.classical.line import minimise_along
+from fastdfo.classical.rounding import EPSILON
+from fastdfo.protocol import Problem, Steps
+
+# With more variables the Hessian costs more than a dozen gradients, and a Krylov space stands in for it.
+_MOST_FOR_HESSIAN = 20
+_KRYLOV_DIMENSION = 8
+_PRODUCT_STEP = 1e-4  # relative, for the product of the Hessian with a vector
+_CURVATURE_STEP = 1e-3  # relative, for the first trial along the least curvature
+_BOUND_MARGIN = 1e-5  # relative: a variable this near a bound has no room for central differences
+
+
+class Finding(NamedTuple):
+    """The lowest point found, and the model's view of the point inspected."""
+
+    x: Array
+    value: float
+    fall: float  # from the point inspected
+    distance: float  # from it, relative to the variables' sizes
+    promise: float  # the fall that the model expects of its Newton step
+    newton_distance: float  # the relative length of that step
+
+    def confirms(self, negligible: float, near: float) -> bool:
+        """Whether nothing was gained, or only what the model expected of a minimum close by."""
+        as_expected = self.distance <= near and self.fall <= 2 * self.promise <= 4 * self.fall
+        return self.fall <= negligible or as_expected
+
+
+def inspect(
+    problem: Problem, derivatives: Derivatives, x: Array, value: float, *, whole: bool = False
+) -> Steps[Finding]:
+    """Look for a lower point, ignoring any bounds. `whole` asks for the whole Hessian at any n."""
+    derivatives.sharpen()
+    gradient = yield from derivatives.gradient(x, value)
+    scale = sizes(x)
+    if whole or x.size <= _MOST_FOR_HESSIAN:
+        hessian = yield from derivatives.hessian(x, value, gradient)
+        basis, reduced = np.diag(scale), hessian * scale * scale[:, None]
+    else:
+        basis, reduced = yield from _krylov_model(problem, x, value)
+    newton, promise, flattest = _directions(basis, reduced, gradient)
+    newton_distance = float(np.abs(newton / scale).max())
+
+    lowest, lowest_value = x, value
+    flattest *= _CURVATURE_STEP / np.abs(flattest / scale).max()
+    for direction in (newton / max(newton_distance, 1.0), flattest):
+        if np.isfinite(direction).all() and (lowest + direction != lowest).any():
+            multiple, lowest_value = yield from minimise_along(lowest, lowest_value, direction)
+            lowest = lowest + multiple * direction
+    distance = float(np.abs((lowest - x) / scale).max())
+    return Finding(lowest, lowest_value, value - lowest_value, distance, promise, newton_distance)
+
+
+def inspect_within_bounds(problem: Problem, x: Array, value: float) -> Steps[Finding]:
+    """`inspect` over the variables that no bound holds. The run moves stray points back into the box."""
+    free = np.flatnonzero(np.minimum(x - problem.lower, problem.upper - x) > _BOUND_MARGIN * sizes(x))
+    if free.size == 0:
+        return Finding(x, value, 0.0, 0.0, 0.0, 0.0)
+    part = replace(problem, x0=x[free], lower=problem.lower[free], upper=problem.upper[free])
+    steps = inspect(part, Derivatives(part), part.x0, value)
+    answer = None
+    try:
+        while True:
+            asked = steps.send(answer)
+            if isinstance(asked, Probes):
+                answer = yield Probes(_filled(x, free, asked.base), free[asked.indices], asked.coordinates)
+            else:
+                assert isinstance(asked, np.ndarray)
+                answer = yield _filled(x, free, asked)
+    except StopIteration as end:
+        return end.value._replace(x=np.clip(_filled(x, free, end.value.x), problem.lower, problem.upper))
+
+
+def _filled(x: Array, free: Indices, part: Array) -> Array:
+    whole = x.copy()
+    whole[free] = part
+    return whole
+
+
+def _directions(basis: Array, hessian: Array, gradient: Array) -> tuple[Array, float, Array]:
+    """The Newton step with every curvature made positive, its promised fall, and the least curved direction.
+
+    `hessian` is taken along the rows of `basis`.
+    """
+    # A unit diagonal keeps small eigenvalues from drowning in the rounding of large ones.
+    diagonal = np.sqrt(np.abs(hessian.diagonal()))
+    diagonal = np.maximum(diagonal, 1e-8 * diagonal.max()) if diagonal.any() else np.ones(len(hessian))
+    balanced = np.nan_to_num(hessian / diagonal / diagonal[:, None], posinf=0.0, neginf=0.0)
+    curvatures, vectors = np.linalg.eigh(balanced)
+    directions = (vectors.T / diagonal) @ basis
+    slopes = directions @ gradient
+    multiples = -slopes / np.maximum(np.abs(curvatures), 1e-10)
+    return multiples @ directions, float(-multiples @ slopes) / 2, directions[0]
+
+
+def _krylov_model(problem: Problem, x: Array, value: float) -> Steps[tuple[Array, Array]]:
+    """Rows that span the gradient, a random vector and the Hessian's products, and the Hessian along them."""
+    scale = sizes(x)
+    forward = Derivatives(problem)  # the bias of forward differences cancels in a difference of gradients
+    gradient = yield from forward.gradient(x, value)
+    basis, products = np.empty((0, x.size)), []
+    waiting = [gradient * scale, problem.rng.standard_normal(x.size)]
+    while waiting and len(basis) < _KRYLOV_DIMENSION:
+        candidate = waiting.pop(0)
+        vector = candidate - (basis @ candidate) @ basis
+        if not math.sqrt(EPSILON) * dnrm2(candidate) < dnrm2(vector) < math.inf:
+            continue
+        basis = np.vstack([basis, vector / dnrm2(vector)])
+        moved = x + _PRODUCT_STEP * scale * basis[-1]
+        moved_value = yield moved
+        product = np.zeros(x.size)
+        if moved_value < math.inf:
+            product = ((yield from forward.gradient(moved, moved_value)) - gradient) * scale / _PRODUCT_STEP
+        products.append(product)
+        waiting.append(product)
+    reduced = basis @ np.transpose(products)
+    return basis * scale, (reduced + reduced.T) / 2

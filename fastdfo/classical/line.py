@@ -1,0 +1,105 @@
+"""Searches along a line through many variables."""
+
+import math
+
+import numpy as np
+
+from fastdfo.batches import Array
+from fastdfo.classical.rounding import EPSILON, ROUNDING
+from fastdfo.classical.scalar.brent import Haste, brent
+from fastdfo.classical.scalar.downhill import walk_downhill
+from fastdfo.classical.scalar.interval import Bracket, Sample, Search, Tolerance, parabola
+from fastdfo.protocol import Iterate, Steps
+
+# A search stops when a parabola promises less than this fraction of the fall so far.
+LOOSE = 0.01
+EXACT = 0.0
+_SUFFICIENT_DECREASE = 1e-4  # Armijo's constant
+_RELATIVE_STEP = math.sqrt(EPSILON)
+_MOST_BACKTRACKS = 60
+Box = tuple[Array, Array]
+
+
+def minimise_along(
+    x: Array, value: float, direction: Array, box: Box | None = None, fraction: float = LOOSE
+) -> Steps[Sample]:
+    """The multiple of `direction`, of either sign, that leads to a minimum, and the value there.
+
+    The first trial is one whole `direction` away. The multiple is 0 if nothing lower is found.
+    """
+    low, high = (-math.inf, math.inf) if box is None else _limits(x, direction, box)
+    search = _both_ways(value, low, high, _resolution(x, direction), fraction)
+    return _along(x, direction, search)
+
+
+def descend_along(x: Array, value: float, direction: Array, slope: float, fraction: float) -> Steps[Sample]:
+    """As `minimise_along`, but only forwards, and helped by the `slope` along `direction` at x."""
+    return _along(x, direction, _forwards(value, slope, _resolution(x, direction), fraction))
+
+
+def _along(x: Array, direction: Array, search: Search[Sample]) -> Steps[Sample]:
+    value = None
+    try:
+        while True:
+            asked = search.send(value)
+            value = None if isinstance(asked, Iterate) else (yield x + asked * direction)
+    except StopIteration as end:
+        return end.value
+
+
+def _both_ways(value: float, low: float, high: float, resolution: float, fraction: float) -> Search[Sample]:
+    trial = min(1.0, high) if high >= min(1.0, -low) else max(-1.0, low)
+    if trial == 0:
+        return 0.0, value
+    bracket = yield from walk_downhill((0.0, value), (trial, (yield trial)), low, high)
+    return (yield from _refine(bracket, value, resolution, fraction))
+
+
+def _forwards(value: float, slope: float, resolution: float, fraction: float) -> Search[Sample]:
+    t, too_far = 1.0, math.inf
+    for _ in range(_MOST_BACKTRACKS):
+        ft = yield t
+        excess = ft - value - slope * t  # over the tangent
+        vertex = -slope * t * t / (2 * excess) if excess > 0 else math.inf
+        if ft < value + _SUFFICIENT_DECREASE * slope * t:
+            break
+        too_far, t = t, min(vertex, t / 2) if vertex > t / 10 else t / 10
+        if t < resolution or -slope * t <= EPSILON * abs(value):
+            return 0.0, value
+    else:
+        return 0.0, value
+    if abs(vertex - t) <= math.sqrt(fraction) * t:
+        return t, ft
+
+    u = min(vertex, 10 * t, (t + too_far) / 2)
+    fu = yield u
+    (near, f_near), (far, f_far) = sorted([(t, ft), (u, fu)])
+    lowest, second = ((near, f_near), (far, f_far)) if f_near <= f_far else ((far, f_far), (near, f_near))
+    promise = parabola(0.0, lowest[0], second[0], value, lowest[1], second[1])[1]
+    if promise <= fraction * (value - lowest[1]):
+        return lowest
+    if f_near <= f_far:
+        bracket = Bracket(0.0, near, far, value, f_near, f_far)
+    else:
+        bracket = yield from walk_downhill(second, lowest)
+    return (yield from _refine(bracket, value, resolution, fraction))
+
+
+def _refine(bracket: Bracket, value: float, resolution: float, fraction: float) -> Search[Sample]:
+    tolerance = Tolerance(resolution, _RELATIVE_STEP)
+    bracket = yield from brent(bracket, tolerance, Haste(value, fraction))
+    return bracket.b, bracket.fb
+
+
+def _resolution(x: Array, direction: Array) -> float:
+    """The multiple of `direction` that is lost in the rounding of x, kept above 0 where x is 0."""
+    return ROUNDING * max(_RELATIVE_STEP, float(np.fmin.reduce(np.abs(x / direction), initial=1e8)))
+
+
+def _limits(x: Array, direction: Array, box: Box) -> tuple[float, float]:
+    """The least and the greatest multiple of `direction` that keep x in the box."""
+    moving = direction != 0
+    to_lower, to_upper = ((side[moving] - x[moving]) / direction[moving] for side in box)
+    low = np.minimum(to_lower, to_upper).max(initial=-math.inf)
+    high = np.maximum(to_lower, to_upper).min(initial=math.inf)
+    return min(float(low), 0.0), max(float(high), 0.0)

@@ -1,0 +1,1 @@
+"""Methods in one variable."""

@@ -1,0 +1,60 @@
+"""Brent's method (1973): parabolic steps, with golden ones as a safeguard."""
+
+import math
+from typing import NamedTuple
+
+from fastdfo.classical.rounding import ROUNDING
+from fastdfo.classical.scalar.interval import GOLDEN, Bracket, Search, Tolerance, parabola
+from fastdfo.protocol import ITERATION
+
+
+class Haste(NamedTuple):
+    """Lets a line search stop once a parabola promises under `fraction` of the fall from `start_value`."""
+
+    start_value: float
+    fraction: float
+
+
+def brent(bracket: Bracket, tolerance: Tolerance, haste: Haste | None = None) -> Search[Bracket]:
+    """Narrow a bracket until both ends are within the tolerance of the lowest point.
+
+    x is the lowest point, w the second lowest and v the third.
+    """
+    a, x, c, fa, fx, fc = bracket
+    w, fw, v, fv = (a, fa, c, fc) if fa <= fc else (c, fc, a, fa)
+    absolute, relative = tolerance
+    last = before_last = c - a
+    interpolated = False
+    while True:
+        least = (absolute + relative * abs(x)) / 2
+        larger_part = c - x if c - x >= x - a else a - x
+        if abs(larger_part) <= 2 * least:
+            break
+        step, promise = parabola(w, x, v, fw, fx, fv)
+        if haste is not None:
+            worthwhile = haste.fraction * (haste.start_value - fx) if interpolated else 0.0
+            if promise <= worthwhile + ROUNDING * abs(fx) or max(fa, fc) - fx <= ROUNDING * abs(fx):
+                break
+        interpolated = a < x + step < c and abs(step) < abs(before_last) / 2
+        if interpolated:
+            before_last = last
+            if min(x + step - a, c - x - step) < 2 * least:
+                step = math.copysign(least, larger_part)
+        elif x in (a, c):  # on a bound, where one close look shows whether f falls inwards
+            step = 1e-4 * larger_part
+        else:
+            before_last, step = larger_part, GOLDEN * larger_part
+        last = step
+        u = x + (step if abs(step) >= least else math.copysign(least, step or larger_part))
+        fu = yield u
+        if fu < fx:
+            a, fa, c, fc = (a, fa, x, fx) if u < x else (x, fx, c, fc)
+            v, fv, w, fw, x, fx = w, fw, x, fx, u, fu
+        else:
+            a, fa, c, fc = (u, fu, c, fc) if u < x else (a, fa, u, fu)
+            if fu <= fw or w == x:
+                v, fv, w, fw = w, fw, u, fu
+            elif fu <= fv or v in (x, w):
+                v, fv = u, fu
+        yield ITERATION
+    return Bracket(a, x, c, fa, fx, fc)
