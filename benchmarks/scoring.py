@@ -25,7 +25,7 @@ TAUS = (1e-1, 1e-3, 1e-5, 1e-7)
 COUNTS = Path(__file__).parent / "counts"
 BOX_SLACK = 1e-12  # some peers overstep a bound by a rounding error
 
-Solver = Callable[[Function, Array, Bounds | None, int], object]  # (fun, x0, bounds, budget)
+Solver = Callable[[Function, Array, Bounds | None, int], int]  # (fun, x0, bounds, budget) -> nfev
 Counts = list[list[int | None]]  # for each problem and τ, the evaluations needed; None if unsolved
 
 
@@ -70,9 +70,11 @@ def budget_of(n: int) -> int:
 
 def fastdfo_solver(method: str = "auto", **options: Any) -> Solver:
     """fastdfo as a user calls it: with a budget, any bounds, and no tuning unless `options` are given."""
-    return lambda fun, x0, bounds, budget: fastdfo.minimize(
-        fun, x0, method=method, bounds=bounds, maxfev=budget, **options
-    )
+
+    def solve(fun: Function, x0: Array, bounds: Bounds | None, budget: int) -> int:
+        return fastdfo.minimize(fun, x0, method=method, bounds=bounds, maxfev=budget, **options).nfev
+
+    return solve
 
 
 def evaluations_needed(solve: Solver, problem: Problem, targets: list[float]) -> list[int | None]:

@@ -1,0 +1,51 @@
+"""The time of a whole process that makes one default run, with an empty cache and with a full one."""
+
+import os
+import subprocess
+import sys
+from statistics import median
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+from benchmarks.evidence.job import Job
+from benchmarks.evidence.page import table
+
+YARDSTICK = "import scipy.optimize, numba; numba.njit(lambda: None)()"
+RUN = """
+import numpy as np, fastdfo
+result = fastdfo.minimize(lambda x: np.sum((x - 1) ** 2) + (x[0] * x[1] - 1) ** 2, np.linspace(2, 3, {n}))
+assert result.success, result
+"""
+AT_ONCE = 3
+
+
+def measure(job: Job) -> str:
+    repeats, rows = job.choose(5, 1), []
+
+    def typical(code: str, cache: str) -> float:
+        return median(_seconds(code, cache) for _ in range(repeats))
+
+    with TemporaryDirectory() as scratch:
+        unit = typical(YARDSTICK, scratch)
+        rows.append(("The yardstick", unit))
+        rows.append(("`import fastdfo` alone", typical("import fastdfo", scratch)))
+        for n in job.choose((2, 40), (2,)):
+            code, cache = RUN.format(n=n), f"{scratch}/{n}"
+            rows.append((f"n = {n}, empty cache", _seconds(code, cache)))
+            rows.append((f"n = {n}, later", typical(code, cache)))
+        if not job.quick:
+            code, cache = RUN.format(n=2), f"{scratch}/shared"
+            label = f"n = 2, {AT_ONCE} processes at once on an empty cache, until all have succeeded"
+            rows.append((label, _seconds(code, cache, AT_ONCE)))
+            rows.append(("n = 2, later, on the cache that they left", typical(code, cache)))
+    header = ["Process", "Seconds", "Over the yardstick"]
+    return table(header, [(label, seconds, seconds / unit) for label, seconds in rows])
+
+
+def _seconds(code: str, cache: str, processes: int = 1) -> float:
+    environment, start = os.environ | {"NUMBA_CACHE_DIR": cache}, perf_counter()
+    running = [subprocess.Popen([sys.executable, "-c", code], env=environment) for _ in range(processes)]
+    failures = sum(process.wait() != 0 for process in running)
+    if failures:
+        raise RuntimeError(f"{failures} of {processes} processes failed to run:\n{code}")
+    return perf_counter() - start
