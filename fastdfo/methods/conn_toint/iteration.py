@@ -23,7 +23,7 @@ GOOD = 0.75
 EXCELLENT = 0.9
 
 # Iterations without an evaluation, beyond the swaps from M. Only a radius factor very near 1 needs so many.
-MOST_IDLE_ITERATIONS = 10_000
+MOST_IDLE_ITERATIONS = 1_000
 
 NO_MODEL = Outcome(Status.STALLED, "The model of fun overflowed; rescale fun.")
 NO_POINTS = Outcome(Status.STALLED, "The points to interpolate overflowed; rescale x, or give x_scale.")
@@ -76,7 +76,7 @@ def solve(problem: Problem, *, radius_factor: float = 2.0) -> Steps[Outcome]:
 
         # 6. Radius
         radius = region.radius
-        if trial is not None and trial.ratio >= GOOD and trial.length > least_radius:
+        if trial is not None and trial.ratio >= GOOD and trial.length > problem.tol:
             region.resize(min(factor * radius, max(radius, factor * trial.length)))
         elif radius > least_radius and built:
             region.resize(max(least_radius, radius / factor))
@@ -135,18 +135,16 @@ def _try_long_step(region: Region, model: Model, trial: Trial, factor: float) ->
 
 
 def _first_radius(problem: Problem) -> float:
-    radius = problem.initial_radius or max(1.0, problem.tol)
-    if radius < problem.tol:
-        raise ValueError(
-            f"initial_radius is {radius:g}, which is below tol, the final radius of method 'conn-toint'. "
-            f"Raise it to at least {problem.tol:g}, or lower tol."
-        )
+    """The radius asked for, unless it leaves no room above tol or above the rounding in x0."""
+    radius = problem.initial_radius or 1.0
+    if radius <= problem.tol:
+        radius = 10 * problem.tol
     return max(radius, 1e3 * _resolution(problem.x0))
 
 
 def _resolution(x: Array) -> float:
     """The least radius about x at which rounding moves a point by a small part of it."""
-    return 16 * math.hypot(*(EPS * x).tolist())
+    return max(16 * math.hypot(*(EPS * x).tolist()), sys.float_info.min / EPS)
 
 
 def _ending(problem: Problem, region: Region, least_radius: float) -> Outcome:
@@ -155,6 +153,11 @@ def _ending(problem: Problem, region: Region, least_radius: float) -> Outcome:
     if least_radius > max(problem.tol, math.sqrt(EPS) * smallest_size):
         return Outcome(
             Status.STALLED, "Rounding in the largest variable hides the smallest; give x_scale to go further."
+        )
+    if region.failed_nearby():
+        return Outcome(
+            Status.STALLED,
+            "fun failed right beside x, which may not be a minimum; start again from x, or try method='auto'.",
         )
     noise = problem.noise or Noise(0.0, 0.0)
     if max(noise.absolute, noise.relative * abs(region.centre_value)) / 2 > problem.tol * least_radius:

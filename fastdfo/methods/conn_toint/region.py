@@ -10,8 +10,7 @@ from fastdfo.protocol import Problem, Steps
 
 REMEMBERED_SETS = 5  # scans of M cover its latest 5p points
 MOST_ROUNDING = 1e-9  # in Σ L = 1, relative to Σ |L|
-MOST_DRIFT = 1e4  # of the centre from where it was last factored, in radii
-MOST_RESCALING = 1e10  # of the radius since then; this keeps far from overflow
+MOST_RESCALING = 1e10  # of the radius since the last factorisation; this keeps far from overflow
 SCATTER_TRIES = 5
 
 
@@ -35,7 +34,6 @@ class Region:
         self.inverse = np.empty((p, p))
         self.determinant = np.zeros(2)  # the sign of δ and log |δ|, for the offsets
         self._serials = [-1] * p
-        self._base: list[float] = []
         self._rng = problem.rng
         self._vandermonde = problem.kernels("vandermonde")
 
@@ -55,6 +53,11 @@ class Region:
     @property
     def poised(self) -> bool:
         return self.determinant.item(0) != 0.0
+
+    def failed_nearby(self) -> bool:
+        """Whether some evaluation within two radii of the centre failed."""
+        failures = self.memory.points[self.memory.values == math.inf]
+        return bool((np.linalg.norm((failures - self.centre_point) / self.radius, axis=1) <= 2).any())
 
     def evaluate(self, step: Array) -> Steps[tuple[int, float]]:
         """Evaluate f at an offset. Returns the point's serial number in M, and its value."""
@@ -79,11 +82,9 @@ class Region:
             self._refactor()
 
     def move_centre(self, slot: int) -> None:
+        """The polynomials' base moves with the centre, so the two never drift apart."""
         self.centre = slot
-        if math.dist(self.centre_point.tolist(), self._base) > MOST_DRIFT * self.radius:
-            self._refactor()
-        else:
-            self._vandermonde.recentre(self.inverse, self.offsets, self.points, self.unit, slot)
+        self._vandermonde.recentre(self.inverse, self.offsets, self.points, self.unit, slot)
 
     def resize(self, radius: float) -> None:
         self.radius = radius
@@ -117,6 +118,6 @@ class Region:
             self.scatter()
 
     def _factor(self) -> None:
-        self.unit, self._base = self.radius, self.centre_point.tolist()
+        self.unit = self.radius
         self.offsets[:] = (self.points - self.centre_point) / self.unit
         self._vandermonde.factor(self.inverse, self.offsets, self.centre, self.determinant)
