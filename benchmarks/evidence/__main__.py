@@ -12,6 +12,7 @@ from typing import NamedTuple
 from benchmarks import ROOT
 from benchmarks.evidence import (
     comparisons,
+    conn_toint,
     growth,
     large,
     overhead,
@@ -38,6 +39,7 @@ SECTIONS = {
     "limits": Section(large.measure_limits),
     "growth": Section(growth.measure),
     "start-up": Section(startup.measure),
+    "conn-toint": Section(conn_toint.measure, ("optimagic",)),
     "multimodal": Section(comparisons.measure_multimodal),
 }
 USUAL = [name for name in SECTIONS if name != "peers"]
