@@ -1,5 +1,6 @@
 """The methods that the common suite runs, and how it watches a run. A method joins through the catalogue."""
 
+import zlib
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -37,6 +38,11 @@ def valley(x):
     """The chained Rosenbrock function, which no method finishes quickly."""
     with np.errstate(all="ignore"):
         return float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2) + np.sum((1 - x) ** 2))
+
+
+def scatter(x):
+    """A number in [0, 1) that looks random but depends on x alone."""
+    return zlib.crc32(x.tobytes()) / 2**32
 
 
 class Spy:

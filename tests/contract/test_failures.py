@@ -1,7 +1,6 @@
 """Failed evaluations and huge penalties: the main methods step round them, and the rest end cleanly."""
 
 import math
-import zlib
 
 import numpy as np
 import pytest
@@ -16,6 +15,7 @@ from tests.contract.cases import (
     bowl,
     minimiser,
     over,
+    scatter,
     start,
 )
 
@@ -32,7 +32,7 @@ REGIONS = {
     "slanted-wall-behind-the-minimum": lambda x, a, b: np.mean(x - b) < -0.01,
     "obstacle-on-the-way": lambda x, a, b: norm(x - (a + b) / 2) < 0.15 * norm(a - b),
     "outside-a-ball": lambda x, a, b: norm(x - (a + b) / 2) > 0.55 * norm(a - b),
-    "one-point-in-ten": lambda x, a, b: zlib.crc32(x.tobytes()) % 10 == 0,
+    "one-point-in-ten": lambda x, a, b: scatter(x) < 0.1,
 }
 regions = pytest.mark.parametrize("region", REGIONS)
 

@@ -1,7 +1,6 @@
 """For any method, box, budget and hostile function, a run ends within its limits with the best point seen."""
 
 import math
-import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import Bounds
 
-from tests.contract.cases import ON_BOTH_BACKENDS, bowl, over, valley
-
-
-def scatter(x):
-    """A number in [0, 1) that looks random but depends on x alone."""
-    return zlib.crc32(x.tobytes()) / 2**32
-
+from tests.contract.cases import ON_BOTH_BACKENDS, bowl, over, scatter, valley
 
 SHAPES = {
     "bowl": bowl,

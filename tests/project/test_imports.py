@@ -20,8 +20,9 @@ LAYERS = [
     {"classical"},
     {"methods"},
     {"kernels", "reference"},
-    {"protocol", "checks"},
-    {"batches", "status"},
+    {"history"},
+    {"protocol", "checks", "plotting"},
+    {"batches", "status", "warn"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 MODULES = {
@@ -66,9 +67,11 @@ def test_no_modules_import_each_other():
     assert set(TopologicalSorter(IMPORTS).static_order()) >= set(MODULES)  # a cycle raises
 
 
-def test_only_kernels_import_numba():
+def test_no_twin_or_method_imports_numba():
     users = [module for module, others in IMPORTS.items() if any(n.startswith("numba") for n in others)]
-    assert {part_of(module) for module in users} == {"kernels"}
+    assert {part_of(module) for module in users} - {"run"} == {
+        "kernels"
+    }  # the progress bar watches it compile
 
 
 @pytest.mark.parametrize(
