@@ -1,4 +1,4 @@
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 settings.register_profile(
     "seeded",
@@ -6,6 +6,7 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=50,
+    phases=[Phase.explicit, Phase.generate, Phase.shrink],  # explaining a failure takes minutes of whole runs
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
