@@ -25,7 +25,8 @@ class Geometry:
     def place(self, serial: int, success: bool) -> bool:
         """Step 5: let a point of M replace one of I or J. Returns whether it did."""
         region, best_of, measures = self._region, self._poisedness.best_of, self._measures
-        self._measure(serial)
+        offset = (region.memory.point(serial) - region.centre_point) / region.unit
+        self._poisedness.measure(region.inverse, region.offsets, region.reach, offset, measures)
         of_i, of_j = best_of(measures, region.evaluated), best_of(measures, ~region.evaluated)
         gain_i = measures[of_i] if of_i >= 0 else 0.0
         gain_j = measures[of_j] if of_j >= 0 else 0.0
@@ -33,13 +34,6 @@ class Geometry:
             return False
         region.replace(of_i if gain_i > (GOOD_GAIN if success else 1.0) * gain_j else of_j, serial)
         return True
-
-    def offer(self, serial: int) -> None:
-        """Step 1 of A1 for one point of M, which lies within the radius."""
-        self._measure(serial)
-        slot = int(self._measures.argmax())
-        if self._measures[slot] >= GOOD_GAIN:
-            self._region.replace(slot, serial)
 
     def improve(self) -> Steps[bool]:
         """Procedure A1. Returns False if it fails: then only a smaller radius can improve the model."""
@@ -98,8 +92,3 @@ class Geometry:
             if slot >= 0:
                 return slot
         return -1
-
-    def _measure(self, serial: int) -> None:
-        region = self._region
-        offset = (region.memory.point(serial) - region.centre_point) / region.unit
-        self._poisedness.measure(region.inverse, region.offsets, region.reach, offset, self._measures)

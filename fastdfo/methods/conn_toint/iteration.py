@@ -44,7 +44,9 @@ def solve(problem: Problem, *, radius_factor: float = 2.0) -> Steps[Outcome]:
     factor = checks.number("radius_factor", radius_factor, above=1)
     region = Region(problem, _first_radius(problem))
     model, geometry = Model(problem, region), Geometry(problem, region)
-    yield from _start(problem, region, geometry)
+    yield from _start(problem, region)
+    if problem.known is not None and region.poised:
+        _recall(*problem.known, region, geometry)
     noise = problem.noise or Noise(0.0, 0.0)
     smallest = max(problem.tol, EPS**2 * min(1.0, region.radius))
     least_radius = max(smallest, _resolution(region.centre_point))  # ε
@@ -94,26 +96,26 @@ def solve(problem: Problem, *, radius_factor: float = 2.0) -> Steps[Outcome]:
     return NO_PROGRESS if region.poised else NO_POINTS
 
 
-def _start(problem: Problem, region: Region, geometry: Geometry) -> Steps[None]:
-    """Make I = {x0, x1}, with random placeholders, and put the known points nearest to x0 into M."""
-    memory = region.memory
+def _start(problem: Problem, region: Region) -> Steps[None]:
+    """Make I = {x0, x1}, with x1 and the placeholders random."""
     value = yield problem.x0
-    region.admit(0, memory.add(problem.x0, value))
+    region.admit(0, region.memory.add(problem.x0, value))
     region.scatter()
-    if not region.poised:
-        return
-    x1 = region.points[1].copy()
-    value = yield x1
-    region.admit(1, memory.add(x1, value))
-    if problem.known is None:
-        return
-    points, values = problem.known
-    distances = np.linalg.norm((points - problem.x0) / region.radius, axis=1)
+    if region.poised:
+        x1 = region.points[1].copy()
+        value = yield x1
+        region.admit(1, region.memory.add(x1, value))
+
+
+def _recall(points: Array, values: Array, region: Region, geometry: Geometry) -> None:
+    """Put the known points nearest to x0 into M. Those within the radius enter I while J lasts."""
+    memory = region.memory
+    distances = np.linalg.norm((points - region.centre_point) / region.radius, axis=1)
     nearest = [k for k in np.argsort(distances, kind="stable") if distances[k] > 0][: memory.capacity - 2]
     for k in reversed(nearest):  # the ring forgets the farthest first
         serial = memory.add(points[k], values[k] if math.isfinite(values[k]) else math.inf)
-        if distances[k] <= 1:
-            geometry.offer(serial)
+        if distances[k] <= 1 and values[k] < math.inf and not region.evaluated.all():
+            geometry.place(serial, success=True)
 
 
 def _try(region: Region, step: Step) -> Steps[Trial]:
@@ -157,7 +159,7 @@ def _ending(problem: Problem, region: Region, least_radius: float) -> Outcome:
     if region.failed_nearby():
         return Outcome(
             Status.STALLED,
-            "fun failed right beside x, which may not be a minimum; start again from x, or try method='auto'.",
+            "fun failed right beside x, which may be no minimum; start again from x, or try method='auto'.",
         )
     noise = problem.noise or Noise(0.0, 0.0)
     if max(noise.absolute, noise.relative * abs(region.centre_value)) / 2 > problem.tol * least_radius:
