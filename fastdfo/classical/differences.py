@@ -13,6 +13,10 @@ from fastdfo.protocol import Problem, Steps
 _CLEAR = 1e3
 _WIDENING = 20.0
 _WIDEST = 0.1  # of a variable's size
+_SHORTENING = 100.0
+_LEAST_SIZE = 1e-7
+# A Hessian with a unit diagonal and an eigenvalue this small is lost in the error of the cheap differences.
+_NEARLY_SINGULAR = 1e-4
 
 
 class Stencil(NamedTuple):
@@ -36,16 +40,28 @@ class Derivatives:
 
     def __init__(self, problem: Problem) -> None:
         self.jac, self.hess = problem.jac, problem.hess
-        self.central = False
+        self.is_forward = problem.jac is None
+        self._least_size = 1.0
+        self._nearly_singular = False
         self._noise = problem.noise
         self._axes = np.arange(problem.n)
         self._latest: tuple[Array, Stencil] | None = None
 
     def sharpen(self) -> bool:
         """Make the gradients more accurate from now on. Returns whether that could be done."""
-        possible = self.jac is None and not self.central
-        self.central = True
+        possible, self.is_forward = self.is_forward, False
         return possible
+
+    def shorten(self, x: Array) -> bool:
+        """Shorten the steps of small variables, whose scale may be small too. Returns whether any is."""
+        if self.jac is not None or not _LEAST_SIZE < self._least_size > 2 * np.abs(x).min():
+            return False
+        self._least_size /= _SHORTENING
+        self._latest = None
+        return True
+
+    def sizes(self, x: Array) -> Array:
+        return np.maximum(np.abs(x), self._least_size)
 
     def error(self, value: float) -> float:
         """The error to expect in a value of f."""
@@ -55,14 +71,14 @@ class Derivatives:
     def steps(self, x: Array, value: float, power: float) -> Array:
         """The precision of f to that power, times each variable's size, rounded so that x + step is exact."""
         precision = max(self.error(value) / max(abs(value), 1.0), EPSILON)
-        return (x + min(precision**power, _WIDEST) * sizes(x)) - x
+        return (x + min(precision**power, _WIDEST) * self.sizes(x)) - x
 
     def gradient(self, x: Array, value: float) -> Steps[Array]:
         if self.jac is not None:
             gradient = self.jac(x)
             if np.isfinite(gradient).all():
                 return gradient
-        if self.central:
+        if not self.is_forward:
             return (yield from self.stencil(x, value)).gradient()
         steps = self.steps(x, value, 1 / 2)
         gradient = ((yield Probes(x, self._axes, x + steps)) - value) / steps
@@ -81,8 +97,7 @@ class Derivatives:
             probes = Probes(x, self._axes, x + steps)
             hessian = np.array([self.jac(probes.point(i)) - gradient for i in range(x.size)]) / steps[:, None]
         if (self.hess is None and self.jac is None) or not np.isfinite(hessian).all():
-            stencil = yield from self.stencil(x, value)
-            hessian = yield from second_differences(x, value, stencil)
+            hessian = yield from self._hessian_from_values(x, value)
         return hessian / 2 + hessian.T / 2
 
     def stencil(self, x: Array, value: float) -> Steps[Stencil]:
@@ -103,6 +118,18 @@ class Derivatives:
         self._latest = x, stencil
         return stencil
 
+    def _hessian_from_values(self, x: Array, value: float) -> Steps[Array]:
+        """From the gradient's probes, unless the last Hessian was nearly singular, or this one is."""
+        stencil = yield from self.stencil(x, value)
+        if not self._nearly_singular:
+            hessian = yield from second_differences(x, value, stencil)
+            if not _is_nearly_singular(hessian):
+                return hessian
+        wide = yield from central_probes(x, value, np.maximum(stencil.steps, self.steps(x, value, 1 / 4)))
+        hessian = yield from central_second_differences(x, value, wide)
+        self._nearly_singular = _is_nearly_singular(hessian)
+        return hessian
+
 
 def sizes(x: Array) -> Array:
     """The size of each variable: its magnitude, or 1 if that is more."""
@@ -114,20 +141,37 @@ def central_probes(x: Array, value: float, steps: Array) -> Steps[Stencil]:
     return Stencil(steps, rises[: x.size], rises[x.size :])
 
 
-def second_differences(x: Array, value: float, stencil: Stencil, *, central: bool = False) -> Steps[Array]:
-    """The Hessian from one more value for each pair of variables, or two if `central`. Failures give 0."""
-    n, steps = x.size, stencil.steps
-    sides = [(steps, stencil.ahead), (-steps, stencil.behind)][: 1 + central]
-    mixed = np.zeros((n, n))
-    for offsets, rises in sides:
-        moved = x + offsets
-        for i in range(1, n):
-            base = x.copy()
-            base[i] = moved[i]
-            values = yield Probes(base, np.arange(i), moved[:i])
-            mixed[i, :i] += (values - value - rises[i] - rises[:i]) / len(sides)
-    differences = mixed + mixed.T + np.diag(stencil.ahead + stencil.behind)
-    return _finite_or_zero(differences / steps / steps[:, None])
+def second_differences(x: Array, value: float, stencil: Stencil) -> Steps[Array]:
+    """The Hessian, from one more value for each pair of variables. Failures give 0."""
+    steps, ahead, behind = stencil
+    moved, mixed = x + steps, np.zeros((x.size, x.size))
+    for i in range(1, x.size):
+        base = x.copy()
+        base[i] = moved[i]
+        mixed[i, :i] = (yield Probes(base, np.arange(i), moved[:i])) - value - ahead[i] - ahead[:i]
+    return _finite_or_zero((mixed + mixed.T + np.diag(ahead + behind)) / steps / steps[:, None])
+
+
+def central_second_differences(x: Array, value: float, stencil: Stencil) -> Steps[Array]:
+    """The Hessian to second order in the steps, from two more values for each pair of variables."""
+    forward = yield from second_differences(x, value, stencil)
+    backward = yield from second_differences(x, value, Stencil(-stencil.steps, stencil.behind, stencil.ahead))
+    return forward / 2 + backward / 2
+
+
+def balanced(hessian: Array) -> tuple[Array, Array]:
+    """The Hessian with its rows and columns divided so that its diagonal is about ±1, and the divisors.
+
+    This keeps small eigenvalues from drowning in the rounding of large ones.
+    """
+    hessian = _finite_or_zero(hessian)
+    squares = np.maximum(np.abs(hessian.diagonal()), 1e-8 * np.abs(hessian).max(axis=0))
+    divisors = np.sqrt(np.where(squares > 0, squares, squares.max() or 1.0))
+    return hessian / divisors / divisors[:, None], divisors
+
+
+def _is_nearly_singular(hessian: Array) -> bool:
+    return bool(np.abs(np.linalg.eigvalsh(balanced(hessian)[0])).min() < _NEARLY_SINGULAR)
 
 
 def _pairs(x: Array, axes: Indices, steps: Array) -> Probes:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg.blas import dnrm2
 
 from fastdfo.batches import Array, Indices, Probes
-from fastdfo.classical.differences import Derivatives, sizes
+from fastdfo.classical.differences import Derivatives, balanced, sizes
 from fastdfo.classical.line import minimise_along
 from fastdfo.classical.rounding import EPSILON
 from fastdfo.protocol import Problem, Steps
@@ -34,6 +34,7 @@ class Finding(NamedTuple):
     distance: float  # from it, relative to the variables' sizes
     promise: float  # the fall that the model expects of its Newton step
     newton_distance: float  # the relative length of that step
+    spike: float  # how far f rises within a difference step all round, if that could be a pole; else 0
 
     def confirms(self, negligible: float, near: float) -> bool:
         """Whether nothing was gained, or only what the model expected of a minimum close by."""
@@ -47,7 +48,7 @@ def inspect(
     """Look for a lower point, ignoring any bounds. `whole` asks for the whole Hessian at any n."""
     derivatives.sharpen()
     gradient = yield from derivatives.gradient(x, value)
-    scale = sizes(x)
+    scale = derivatives.sizes(x)
     if whole or x.size <= _MOST_FOR_HESSIAN:
         hessian = yield from derivatives.hessian(x, value, gradient)
         basis, reduced = np.diag(scale), hessian * scale * scale[:, None]
@@ -56,6 +57,8 @@ def inspect(
     newton, promise, flattest = _directions(basis, reduced, gradient)
     newton_distance = float(np.abs(newton / scale).max())
 
+    spike = yield from _spike(derivatives, x, value)
+
     lowest, lowest_value = x, value
     flattest *= _CURVATURE_STEP / np.abs(flattest / scale).max()
     for direction in (newton / max(newton_distance, 1.0), flattest):
@@ -63,14 +66,14 @@ def inspect(
             multiple, lowest_value = yield from minimise_along(lowest, lowest_value, direction)
             lowest = lowest + multiple * direction
     distance = float(np.abs((lowest - x) / scale).max())
-    return Finding(lowest, lowest_value, value - lowest_value, distance, promise, newton_distance)
+    return Finding(lowest, lowest_value, value - lowest_value, distance, promise, newton_distance, spike)
 
 
 def inspect_within_bounds(problem: Problem, x: Array, value: float) -> Steps[Finding]:
     """`inspect` over the variables that no bound holds. The run moves stray points back into the box."""
     free = np.flatnonzero(np.minimum(x - problem.lower, problem.upper - x) > _BOUND_MARGIN * sizes(x))
     if free.size == 0:
-        return Finding(x, value, 0.0, 0.0, 0.0, 0.0)
+        return Finding(x, value, 0.0, 0.0, 0.0, 0.0, 0.0)
     part = replace(problem, x0=x[free], lower=problem.lower[free], upper=problem.upper[free])
     steps = inspect(part, Derivatives(part), part.x0, value)
     answer = None
@@ -86,6 +89,15 @@ def inspect_within_bounds(problem: Problem, x: Array, value: float) -> Steps[Fin
         return end.value._replace(x=np.clip(_filled(x, free, end.value.x), problem.lower, problem.upper))
 
 
+def _spike(derivatives: Derivatives, x: Array, value: float) -> Steps[float]:
+    """At a pole f is negative, and loses much of its size within a difference step."""
+    if value >= 0:
+        return 0.0
+    stencil = yield from derivatives.stencil(x, value)
+    rise = float(np.minimum(stencil.ahead, stencil.behind).max())
+    return rise if -value / 100 < rise < -value * 100 else 0.0
+
+
 def _filled(x: Array, free: Indices, part: Array) -> Array:
     whole = x.copy()
     whole[free] = part
@@ -97,12 +109,9 @@ def _directions(basis: Array, hessian: Array, gradient: Array) -> tuple[Array, f
 
     `hessian` is taken along the rows of `basis`.
     """
-    # A unit diagonal keeps small eigenvalues from drowning in the rounding of large ones.
-    diagonal = np.sqrt(np.abs(hessian.diagonal()))
-    diagonal = np.maximum(diagonal, 1e-8 * diagonal.max()) if diagonal.any() else np.ones(len(hessian))
-    balanced = np.nan_to_num(hessian / diagonal / diagonal[:, None], posinf=0.0, neginf=0.0)
-    curvatures, vectors = np.linalg.eigh(balanced)
-    directions = (vectors.T / diagonal) @ basis
+    even, divisors = balanced(hessian)
+    curvatures, vectors = np.linalg.eigh(even)
+    directions = (vectors.T / divisors) @ basis
     slopes = directions @ gradient
     multiples = -slopes / np.maximum(np.abs(curvatures), 1e-10)
     return multiples @ directions, float(-multiples @ slopes) / 2, directions[0]

@@ -5,18 +5,19 @@ import math
 import numpy as np
 
 from fastdfo.batches import Array, Points
+from fastdfo.classical.differences import sizes
 from fastdfo.protocol import Problem, Steps
 
-FIRST_STEP = 0.1  # of a variable's size
+_FIRST_STEP = 0.1  # of a variable's size
 # Multiples of the first step at which to look for a finite value: near and far in turn.
 _RESCUE_DISTANCES = (1.0, 4.0, 0.1, 16.0, 1e-3, 64.0, 1e3)
 _RESCUE_PAIRS = 4
 
 
-def first_steps(problem: Problem, x: Array) -> Array:
-    """The length of a first step from x along each axis, at most half the width of the box."""
+def first_steps(problem: Problem, x: Array, default: Array | None = None) -> Array:
+    """The length of a first step from x along each axis: `initial_radius` if given, within half the box."""
     if problem.initial_radius is None:
-        steps = FIRST_STEP * np.maximum(np.abs(x), 1.0)
+        steps = _FIRST_STEP * sizes(x) if default is None else default
     else:
         steps = np.maximum(problem.initial_radius, 4 * np.spacing(np.abs(x)))
     return np.minimum(steps, problem.upper / 2 - problem.lower / 2)

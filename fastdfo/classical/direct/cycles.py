@@ -131,5 +131,5 @@ def _repeat_cycles(search: _Axes) -> Steps[Outcome]:
             if problem.n > nelder_mead.MOST_VARIABLES:
                 return _ROUGH
             return (yield from nelder_mead.solve_from(problem, search.x, search.value))
-        if is_settled(finding, problem.tol, small):
+        if is_settled(finding, problem.tol, first_value):
             return Outcome(Status.CONVERGED)

@@ -14,6 +14,8 @@ from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
 from fastdfo.status import Status
 
 MOST_VARIABLES = 2_000
+_EDGE = 0.2  # of a variable's size
+_AS_GOOD_AS_ZERO = 1e-3
 _COLLAPSED = Outcome(
     Status.STALLED,
     "The simplex shrank to a point, but its values still differ by more than tol; "
@@ -33,7 +35,7 @@ def solve(problem: Problem, *, adaptive: bool = False) -> Steps[Outcome]:
 def solve_from(problem: Problem, x: Array, value: float, adaptive: bool = False) -> Steps[Outcome]:
     """Start from x, whose value is known and finite."""
     simplex = Simplex(problem, adaptive=adaptive)
-    yield from simplex.build(x, value, first_steps(problem, x))
+    yield from simplex.build(x, value, _edges(problem, x))
     return (yield from descend(problem, simplex))
 
 
@@ -45,15 +47,17 @@ def descend(problem: Problem, simplex: Simplex) -> Steps[Outcome]:
     """
     tol, floor = problem.tol, size_floor(problem)
     finite = simplex.values[simplex.values < math.inf]
-    magnitude = float(np.abs(finite).max(initial=0.0))
+    first_value = float(np.median(finite)) if finite.size else 0.0  # the highest may be a penalty
     last_value = math.inf
-    while (yield from _close(problem, simplex, magnitude)):
+    while (yield from _close(problem, simplex, first_value)):
         best, value, _ = simplex.spread()
-        small = negligible(tol, value, magnitude)
+        small = negligible(tol, value, first_value)
         finding = yield from inspect_within_bounds(problem, simplex.vertices[best].copy(), value)
         x, value = finding.x, finding.value
         # At a kink the inspection proves nothing, but a fresh simplex that comes back to it does.
-        settled = last_value - value <= small if is_rough(finding, small) else is_settled(finding, tol, small)
+        settled = (
+            last_value - value <= small if is_rough(finding, small) else is_settled(finding, tol, first_value)
+        )
         if settled and problem.bounded:
             neighbour, lowest = yield from _lowest_neighbour(problem, x, x_tolerance(tol), floor)
             if lowest < value - small:
@@ -61,11 +65,17 @@ def descend(problem: Problem, simplex: Simplex) -> Steps[Outcome]:
         if settled:
             return Outcome(Status.CONVERGED)
         last_value = value
-        yield from simplex.build(x, value, first_steps(problem, x))
+        yield from simplex.build(x, value, _edges(problem, x))
     return _COLLAPSED
 
 
-def _close(problem: Problem, simplex: Simplex, magnitude: float) -> Steps[bool]:
+def _edges(problem: Problem, x: Array) -> Array:
+    """A simplex adapts slowly to unequal scales, so it takes a small variable to be on a small one."""
+    magnitudes = np.abs(x)
+    return first_steps(problem, x, _EDGE * np.where(magnitudes > _AS_GOOD_AS_ZERO, magnitudes, 1.0))
+
+
+def _close(problem: Problem, simplex: Simplex, first_value: float) -> Steps[bool]:
     """Move until the simplex is small. Returns whether its values then agree."""
     tol, floor = problem.tol, size_floor(problem)
     while True:
@@ -73,12 +83,12 @@ def _close(problem: Problem, simplex: Simplex, magnitude: float) -> Steps[bool]:
             yield from simplex.move()
             yield ITERATION
             best, value, spread = simplex.spread()
-            if spread <= negligible(tol, value, magnitude) and simplex.extent(best, floor) <= x_tolerance(
+            if spread <= negligible(tol, value, first_value) and simplex.extent(best, floor) <= x_tolerance(
                 tol
             ):
                 return True
         if simplex.extent(best, floor) <= ROUNDING:
-            return False
+            return spread <= ROUNDING * abs(first_value)
 
 
 def _lowest_neighbour(

@@ -14,7 +14,7 @@ _VALUE_FLOOR = 0.01
 
 def negligible(tol: float, value: float, first_value: float) -> float:
     """The change in f that is too small to pursue, at `value`, in a run that began at `first_value`."""
-    # A relative test cannot be met where the minimum is 0. The floor shrinks for an f that is tiny throughout.
+    # A relative test cannot be met where the minimum is 0. The floor shrinks if f is tiny throughout.
     return max(tol, ROUNDING) * abs(value) + tol * _VALUE_FLOOR * min(max(abs(first_value), abs(value)), 1.0)
 
 
@@ -28,11 +28,14 @@ def size_floor(problem: Problem) -> Array:
     return np.minimum(problem.upper - problem.lower, 1.0)
 
 
-def is_settled(finding: Finding, tol: float, small: float) -> bool:
-    """Whether an inspection bears out a minimum, a change in f of `small` being negligible."""
-    return finding.confirms(small, 10 * x_tolerance(tol))
+def is_settled(finding: Finding, tol: float, first_value: float) -> bool:
+    """Whether an inspection bears out a minimum."""
+    near = 10 * x_tolerance(tol)
+    # A constant added to f must not make a long move look negligible.
+    size = finding.value if finding.distance <= near else min(abs(finding.value), first_value - finding.value)
+    return finding.confirms(negligible(tol, size, first_value) + ROUNDING * abs(finding.value), near)
 
 
 def is_rough(finding: Finding, small: float) -> bool:
-    """Whether f gave far less than its quadratic model promised, as it does at a kink or in noise."""
-    return finding.promise > 10 * (finding.fall + small)
+    """Whether f is far from its quadratic model, as it is at a kink, at a pole or in noise."""
+    return finding.spike > 0 or finding.promise > 10 * (finding.fall + small)

@@ -1,5 +1,7 @@
 """Nonlinear conjugate gradients."""
 
+from scipy.linalg.blas import dnrm2
+
 from fastdfo import checks
 from fastdfo.batches import Array
 from fastdfo.classical.gradient.descent import LineStepper, Move, Position, descend
@@ -28,7 +30,8 @@ class _ConjugateGradients(LineStepper):
         if self._last is not None:
             last_gradient, last_direction = self._last
             change = gradient if self._fletcher_reeves else gradient - last_gradient
-            beta = (gradient @ change) / (last_gradient @ last_gradient)
+            last_norm = dnrm2(last_gradient)
+            beta = (gradient / last_norm) @ (change / last_norm)
             if beta > 0:
                 direction = beta * last_direction - gradient
                 move = yield from self.search(here, direction)

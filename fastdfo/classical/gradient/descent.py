@@ -10,7 +10,7 @@ from fastdfo import checks
 from fastdfo.batches import Array
 from fastdfo.classical import line
 from fastdfo.classical.differences import Derivatives, sizes
-from fastdfo.classical.inspection import inspect
+from fastdfo.classical.inspection import Finding, inspect
 from fastdfo.classical.rounding import ROUNDING
 from fastdfo.classical.start import finite_start, first_steps
 from fastdfo.protocol import Iterate, Outcome, Problem, Steps
@@ -18,6 +18,8 @@ from fastdfo.status import Status
 
 LINE_SEARCHES = {"parabolic": line.LOOSE, "exact": line.EXACT}
 _SHORTEST_FORWARD_STEP = 1e-7  # relative: below this the bias of forward differences decides the direction
+_SHORTEST_STEP = 1e-12
+_LOST_FALL = 1e-22  # of the whole fall: what a relative change of 1e-11 in x gains near a minimum
 # Where no step succeeds, x is a minimum if the Newton step is this short or promises this little, relatively.
 _LIMIT_DISTANCE = 1e-7
 _LIMIT_FALL = 1e-10
@@ -29,7 +31,7 @@ _AT_PRECISION = Outcome(
 _NO_DESCENT = Outcome(
     Status.STALLED,
     "No step lowers fun, though the gradient is above tol; check any jac, "
-    "or use method='auto' if fun is noisy, has kinks or fails near x.",
+    "or use method='auto' if fun is noisy, or has a kink, a pole or failures near x.",
 )
 
 
@@ -103,12 +105,11 @@ def descend(stepper: Stepper) -> Steps[Outcome]:
     while True:
         gradient = yield from derivatives.gradient(x, value)
         norm = dnrm2(gradient)
-        if norm >= threshold and norm > 0:
+        is_flat = norm < threshold or norm == 0
+        if not is_flat:
             move = yield from stepper.step(Position(x, value, gradient))
             if move is not None:
-                progressed = value - move[1] > ROUNDING * abs(value)
-                if np.abs((move[0] - x) / sizes(x)).max() < _SHORTEST_FORWARD_STEP:
-                    progressed |= derivatives.sharpen()
+                progressed = _is_progress(derivatives, x, value, *move)
                 x, value = move
                 yield Iterate(x, value)
                 if progressed:
@@ -119,17 +120,40 @@ def descend(stepper: Stepper) -> Steps[Outcome]:
                 return stepper.failure
 
         finding = yield from inspect(problem, derivatives, x, value, whole=stepper.uses_hessian)
-        error = 4 * derivatives.error(value)
-        negligible = error + problem.tol**2 * min(first_value - value, 1.0)
-        if finding.confirms(negligible, math.sqrt(problem.tol)):
-            if norm < threshold or norm == 0:
-                return Outcome(Status.CONVERGED)
-            if finding.newton_distance <= _LIMIT_DISTANCE or finding.promise <= _LIMIT_FALL * abs(value):
-                return _AT_PRECISION
-            if finding.fall <= negligible:
-                return Outcome(Status.NOISE_LIMIT) if finding.promise <= 10 * error else _NO_DESCENT
-        if norm < threshold:
-            threshold = norm / 10 or threshold
+        if outcome := _verdict(stepper, finding, first_value - value, is_flat):
+            return outcome
+        if is_flat:
+            threshold = norm / 10 or threshold  # it was too coarse for this f
         x, value = finding.x, finding.value
         stepper.restart()
         yield Iterate(x, value)
+
+
+def _is_progress(derivatives: Derivatives, x: Array, value: float, new_x: Array, new_value: float) -> bool:
+    """Whether a step was more than the errors of f and of its gradient could account for."""
+    shortest = _SHORTEST_FORWARD_STEP if derivatives.is_forward else _SHORTEST_STEP
+    distance = np.abs((new_x - x) / derivatives.sizes(x)).max()
+    return value - new_value > ROUNDING * abs(value) and bool(distance >= shortest)
+
+
+def _verdict(stepper: Stepper, finding: Finding, whole_fall: float, is_flat: bool) -> Outcome | None:
+    """How the run ends after an inspection, or None if it goes on."""
+    tol, derivatives = stepper.problem.tol, stepper.derivatives
+    error = 4 * derivatives.error(finding.value)
+    negligible = error + tol**2 * min(whole_fall, 1.0) + _LOST_FALL * whole_fall
+    if not finding.confirms(negligible, math.sqrt(tol)):
+        return None
+    if finding.spike > whole_fall / 100 > 0:
+        return None if derivatives.shorten(finding.x) else _NO_DESCENT
+    if is_flat:
+        return Outcome(Status.CONVERGED)
+    if finding.promise <= _LIMIT_FALL * abs(finding.value):
+        return _AT_PRECISION
+    is_near = finding.newton_distance <= _LIMIT_DISTANCE
+    if is_near and finding.promise <= ROUNDING * whole_fall:
+        return _AT_PRECISION
+    if finding.promise <= 10 * error:
+        return Outcome(Status.NOISE_LIMIT)
+    if derivatives.shorten(finding.x):
+        return None
+    return _AT_PRECISION if is_near else _NO_DESCENT if finding.fall <= negligible else None

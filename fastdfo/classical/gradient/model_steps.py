@@ -7,9 +7,11 @@ from scipy.linalg.blas import dnrm2
 from scipy.linalg.lapack import dposv
 
 from fastdfo.batches import Array
+from fastdfo.classical.differences import balanced
 
 REMEDIES = ("shift", "gradient")  # for a Hessian that is not positive definite
-_LEAST_SHIFT = 1e-8
+_LEAST_SHIFT = 1e-12
+_DAMPINGS = 10.0 ** np.arange(-10, 0)
 
 
 def newton_step(gradient: Array, hessian: Array) -> Array | None:
@@ -20,12 +22,17 @@ def newton_step(gradient: Array, hessian: Array) -> Array | None:
 
 def made_positive(hessian: Array) -> Array:
     """B plus the multiple of its diagonal's magnitudes that turns the sign of its lowest eigenvalue."""
-    diagonal = np.abs(hessian.diagonal())
-    diagonal = np.maximum(diagonal, _LEAST_SHIFT * np.abs(hessian).max(axis=0))
-    diagonal[diagonal == 0] = diagonal.max() or 1.0
-    root = np.sqrt(diagonal)
-    lowest = np.linalg.eigvalsh(hessian / root / root[:, None])[0]
-    return hessian + np.diag(max(-2 * lowest, _LEAST_SHIFT) * diagonal)
+    even, divisors = balanced(hessian)
+    return hessian + np.diag(max(-2 * np.linalg.eigvalsh(even)[0], _LEAST_SHIFT) * divisors**2)
+
+
+def damped_step(gradient: Array, hessian: Array, limits: Array) -> Array | None:
+    """The Newton step of a positive definite B, its diagonal raised until the step is within `limits`."""
+    for damping in _DAMPINGS:
+        step = newton_step(gradient, hessian + np.diag(damping * hessian.diagonal()))
+        if step is not None and (np.abs(step) <= limits).all():
+            return step
+    return None
 
 
 def cauchy_point(gradient: Array, hessian: Array, radius: float) -> Array:

@@ -1,9 +1,14 @@
 """Newton's method with a line search."""
 
+import numpy as np
+
 from fastdfo import checks
+from fastdfo.classical.differences import sizes
 from fastdfo.classical.gradient.descent import LineStepper, Move, Position, descend
-from fastdfo.classical.gradient.model_steps import REMEDIES, made_positive, newton_step
+from fastdfo.classical.gradient.model_steps import REMEDIES, damped_step, made_positive, newton_step
 from fastdfo.protocol import Outcome, Problem, Steps
+
+_AGREEMENT = 1e-4  # between the fall of f and that of its quadratic model
 
 
 def solve(problem: Problem, *, indefinite: str = "shift", line_search: str = "parabolic") -> Steps[Outcome]:
@@ -21,8 +26,17 @@ class _Newton(LineStepper):
 
     def step(self, here: Position) -> Steps[Move]:
         hessian = yield from self.derivatives.hessian(*here)
-        direction = newton_step(here.gradient, hessian)
+        x, value, gradient = here
+        direction = newton_step(gradient, hessian)
         if direction is None and self._shift:
-            direction = newton_step(here.gradient, made_positive(hessian))
+            hessian = made_positive(hessian)
+            direction = newton_step(gradient, hessian)
+        if direction is not None and (np.abs(direction) > sizes(x)).any():
+            # A nearly singular Hessian can throw x far up a bent valley, so a long step must prove itself.
+            far_value = yield x + direction
+            if abs((far_value - value) / (gradient @ direction / 2) - 1) <= _AGREEMENT:
+                return x + direction, far_value
+            damped = damped_step(gradient, hessian, sizes(x))
+            direction = direction if damped is None else damped
         move = None if direction is None else (yield from self.search(here, direction, 1.0))
         return move or (yield from self.search(here, -here.gradient))

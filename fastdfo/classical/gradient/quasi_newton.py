@@ -1,9 +1,14 @@
 """The quasi-Newton methods DFP and BFGS, which keep an estimate of the inverse Hessian."""
 
 import numpy as np
+from scipy.linalg.blas import dnrm2
 
+from fastdfo.batches import Array
 from fastdfo.classical.gradient.descent import LineStepper, Move, Position, descend
 from fastdfo.protocol import Outcome, Problem, Steps
+
+# The updates soon shrink an estimate that is too large, unless their rounding swamps the truth.
+_MOST_EXCESS = 1e10
 
 
 def solve_bfgs(problem: Problem, *, line_search: str = "parabolic") -> Steps[Outcome]:
@@ -12,6 +17,12 @@ def solve_bfgs(problem: Problem, *, line_search: str = "parabolic") -> Steps[Out
 
 def solve_dfp(problem: Problem, *, line_search: str = "parabolic") -> Steps[Outcome]:
     return descend(_QuasiNewton(problem, line_search, "update_dfp"))
+
+
+def _first_scale(step: Array, change: Array) -> float:
+    """1, or the multiple of the identity nearest to it that the first step's curvature does not dwarf."""
+    inverse_curvature = dnrm2(step) / dnrm2(change) if change.any() else 1.0
+    return min(max(1.0, inverse_curvature), _MOST_EXCESS * inverse_curvature)
 
 
 class _QuasiNewton(LineStepper):
@@ -29,6 +40,9 @@ class _QuasiNewton(LineStepper):
         last, self._last = self._last, here
         # At an unchanged x the gradient differs only because its differences were sharpened.
         if last is not None and last.x is not here.x:
-            self._updates += self._update(self._inverse, here.x - last.x, here.gradient - last.gradient)
+            step, change = here.x - last.x, here.gradient - last.gradient
+            if not self._updates:
+                np.fill_diagonal(self._inverse, _first_scale(step, change))
+            self._updates += self._update(self._inverse, step, change)
         direction = -(self._inverse @ here.gradient)
         return self.search(here, direction, 1.0 if self._updates else None)

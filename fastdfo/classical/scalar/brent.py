@@ -16,7 +16,7 @@ class Haste(NamedTuple):
 
 
 def brent(bracket: Bracket, tolerance: Tolerance, haste: Haste | None = None) -> Search[Bracket]:
-    """Narrow a bracket until both ends are within the tolerance of the lowest point.
+    """Narrow a bracket until both ends are within the tolerance of the lowest point, or level with it.
 
     x is the lowest point, w the second lowest and v the third.
     """
@@ -28,12 +28,12 @@ def brent(bracket: Bracket, tolerance: Tolerance, haste: Haste | None = None) ->
     while True:
         least = (absolute + relative * abs(x)) / 2
         larger_part = c - x if c - x >= x - a else a - x
-        if abs(larger_part) <= 2 * least:
+        if abs(larger_part) <= 2 * least or max(fa, fc) - fx <= ROUNDING * abs(fx):
             break
         step, promise = parabola(w, x, v, fw, fx, fv)
         if haste is not None:
             worthwhile = haste.fraction * (haste.start_value - fx) if interpolated else 0.0
-            if promise <= worthwhile + ROUNDING * abs(fx) or max(fa, fc) - fx <= ROUNDING * abs(fx):
+            if promise <= worthwhile + ROUNDING * abs(fx):
                 break
         interpolated = a < x + step < c and abs(step) < abs(before_last) / 2
         if interpolated:

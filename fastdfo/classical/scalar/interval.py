@@ -8,6 +8,7 @@ import math
 from collections.abc import Generator
 from typing import Any, NamedTuple, TypeVar
 
+from fastdfo.classical.rounding import ROUNDING
 from fastdfo.protocol import Iterate
 
 T = TypeVar("T")
@@ -34,6 +35,10 @@ class Bracket(NamedTuple):
             return Bracket(a, x, b, fa, value, fb) if x < b else Bracket(b, x, c, fb, value, fc)
         return Bracket(x, b, c, value, fb, fc) if x < b else Bracket(a, b, x, fa, fb, value)
 
+    def is_level(self) -> bool:
+        """Whether the three values differ by rounding alone, so that comparing more of them is futile."""
+        return max(self.fa, self.fc) - self.fb <= ROUNDING * abs(self.fb) < math.inf
+
     def larger_part(self) -> float:
         """The step from b to the farther end."""
         return self.c - self.b if self.c - self.b >= self.b - self.a else self.a - self.b
@@ -54,7 +59,7 @@ def parabola(a: float, b: float, c: float, fa: float, fb: float, fc: float) -> t
 
     Both are NaN if there is no minimum. The points may come in any order.
     """
-    if a == b or b == c or a == c:
+    if a in (b, c) or b == c:
         return math.nan, math.nan
     slope_to_a = (fa - fb) / (a - b)
     half_curvature = ((fc - fb) / (c - b) - slope_to_a) / (c - a)
