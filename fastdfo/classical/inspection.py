@@ -5,13 +5,12 @@ quadratic model is built there, and f itself is searched along its Newton step a
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dnrm2
 
-from fastdfo.batches import Array, Indices, Probes
+from fastdfo.batches import Array
 from fastdfo.classical.differences import Derivatives, balanced, sizes
 from fastdfo.classical.line import minimise_along
 from fastdfo.classical.rounding import EPSILON
@@ -22,7 +21,6 @@ _MOST_FOR_HESSIAN = 20
 _KRYLOV_DIMENSION = 8
 _PRODUCT_STEP = 1e-4  # relative, for the product of the Hessian with a vector
 _CURVATURE_STEP = 1e-3  # relative, for the first trial along the least curvature
-_BOUND_MARGIN = 1e-5  # relative: a variable this near a bound has no room for central differences
 
 
 class Finding(NamedTuple):
@@ -34,7 +32,7 @@ class Finding(NamedTuple):
     distance: float  # from it, relative to the variables' sizes
     promise: float  # the fall that the model expects of its Newton step
     newton_distance: float  # the relative length of that step
-    spike: float  # how far f rises within a difference step all round, if that could be a pole; else 0
+    spike: float  # how far f rises a difference step away, if that could be a pole; else 0
 
     def confirms(self, negligible: float, near: float) -> bool:
         """Whether nothing was gained, or only what the model expected of a minimum close by."""
@@ -57,7 +55,7 @@ def inspect(
     newton, promise, flattest = _directions(basis, reduced, gradient)
     newton_distance = float(np.abs(newton / scale).max())
 
-    spike = yield from _spike(derivatives, x, value)
+    spike = yield from _spike(problem, derivatives, x, value)
 
     lowest, lowest_value = x, value
     flattest *= _CURVATURE_STEP / np.abs(flattest / scale).max()
@@ -69,39 +67,13 @@ def inspect(
     return Finding(lowest, lowest_value, value - lowest_value, distance, promise, newton_distance, spike)
 
 
-def inspect_within_bounds(problem: Problem, x: Array, value: float) -> Steps[Finding]:
-    """`inspect` over the variables that no bound holds. The run moves stray points back into the box."""
-    free = np.flatnonzero(np.minimum(x - problem.lower, problem.upper - x) > _BOUND_MARGIN * sizes(x))
-    if free.size == 0:
-        return Finding(x, value, 0.0, 0.0, 0.0, 0.0, 0.0)
-    part = replace(problem, x0=x[free], lower=problem.lower[free], upper=problem.upper[free])
-    steps = inspect(part, Derivatives(part), part.x0, value)
-    answer = None
-    try:
-        while True:
-            asked = steps.send(answer)
-            if isinstance(asked, Probes):
-                answer = yield Probes(_filled(x, free, asked.base), free[asked.indices], asked.coordinates)
-            else:
-                assert isinstance(asked, np.ndarray)
-                answer = yield _filled(x, free, asked)
-    except StopIteration as end:
-        return end.value._replace(x=np.clip(_filled(x, free, end.value.x), problem.lower, problem.upper))
-
-
-def _spike(derivatives: Derivatives, x: Array, value: float) -> Steps[float]:
+def _spike(problem: Problem, derivatives: Derivatives, x: Array, value: float) -> Steps[float]:
     """At a pole f is negative, and loses much of its size within a difference step."""
     if value >= 0:
         return 0.0
-    stencil = yield from derivatives.stencil(x, value)
-    rise = float(np.minimum(stencil.ahead, stencil.behind).max())
+    offset = derivatives.steps(x, value, 1 / 3) * problem.rng.uniform(0.5, 1.5, x.size)
+    rise = min((yield x + offset), (yield x - offset)) - value
     return rise if -value / 100 < rise < -value * 100 else 0.0
-
-
-def _filled(x: Array, free: Indices, part: Array) -> Array:
-    whole = x.copy()
-    whole[free] = part
-    return whole
 
 
 def _directions(basis: Array, hessian: Array, gradient: Array) -> tuple[Array, float, Array]:

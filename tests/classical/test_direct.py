@@ -38,6 +38,15 @@ def test_powell_example_takes_two_cycles(drop):
     assert_allclose([*seen[1], result.fun], [1 / 11, 7 / 11, -15 / 22], atol=1e-7)
 
 
+@pytest.mark.parametrize("method", ["nelder-mead", "powell"])
+def test_a_valley_that_leads_off_a_bound_is_followed(method):
+    def cube(x):
+        return (x[0] - 1) ** 2 + 100 * np.sum((x[1:] - x[:-1] ** 3) ** 2)
+
+    result = minimize(cube, np.full(6, 0.5), method=method, bounds=[(0.2, 1.1)] * 6, maxfev=5000)
+    assert result.fun < 1e-5 and (result.fun < 1e-8 or not result.success)
+
+
 def test_coordinate_search_moves_one_variable_at_a_time():
     seen = []
     minimize(lambda x: x @ x + x[0] * x[1], [2, 4], method="coordinate", callback=seen.append)

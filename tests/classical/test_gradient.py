@@ -145,6 +145,22 @@ def test_a_wrong_jac_is_no_success_and_a_failing_one_is_replaced(method):
     assert minimize(rosen, [-1.2, 1], method=method, **failing).fun < 1e-10
 
 
+@pytest.mark.parametrize("method", ["cg", "bfgs"])
+def test_with_a_jac_the_evaluations_do_not_grow_with_n(method):
+    weights = np.linspace(1, 10, 500)
+    result = minimize(
+        lambda x: weights @ x**2 - 5, np.ones(500), method=method, jac=lambda x: 2 * weights * x
+    )
+    assert result.success and result.nfev < 150
+
+
+@pytest.mark.parametrize("method", ["newton", "bfgs", "trust-region"])
+def test_a_given_noise_widens_the_differences(method):
+    rng = np.random.default_rng(0)
+    result = minimize(lambda x: ellipse(x) + 1e-4 * rng.normal(), [6, 6], method=method, noise=1e-4)
+    assert result.status == Status.NOISE_LIMIT and ellipse(result.x) < 1e-3
+
+
 @pytest.mark.parametrize(
     ("method", "options", "words"),
     [

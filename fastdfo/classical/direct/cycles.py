@@ -8,8 +8,8 @@ from scipy.linalg.blas import dnrm2
 from fastdfo import checks
 from fastdfo.batches import Array
 from fastdfo.classical.direct import nelder_mead
+from fastdfo.classical.direct.bounded_inspection import inspect_within_bounds
 from fastdfo.classical.direct.stopping import is_rough, is_settled, negligible, size_floor, x_tolerance
-from fastdfo.classical.inspection import inspect_within_bounds
 from fastdfo.classical.line import minimise_along
 from fastdfo.classical.start import finite_start, first_steps
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from fastdfo.batches import Array, Probes
+from fastdfo.classical.direct.bounded_inspection import inspect_within_bounds
 from fastdfo.classical.direct.simplex import Simplex
 from fastdfo.classical.direct.stopping import is_rough, is_settled, negligible, size_floor, x_tolerance
-from fastdfo.classical.inspection import inspect_within_bounds
 from fastdfo.classical.rounding import ROUNDING
 from fastdfo.classical.start import finite_start, first_steps
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
@@ -77,15 +77,13 @@ def _edges(problem: Problem, x: Array) -> Array:
 
 def _close(problem: Problem, simplex: Simplex, first_value: float) -> Steps[bool]:
     """Move until the simplex is small. Returns whether its values then agree."""
-    tol, floor = problem.tol, size_floor(problem)
+    tol, floor, small = problem.tol, size_floor(problem), x_tolerance(problem.tol)
     while True:
         for _ in range(problem.n + 1):
             yield from simplex.move()
             yield ITERATION
             best, value, spread = simplex.spread()
-            if spread <= negligible(tol, value, first_value) and simplex.extent(best, floor) <= x_tolerance(
-                tol
-            ):
+            if spread <= negligible(tol, value, first_value) and simplex.extent(best, floor) <= small:
                 return True
         if simplex.extent(best, floor) <= ROUNDING:
             return spread <= ROUNDING * abs(first_value)

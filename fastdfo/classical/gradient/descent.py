@@ -140,7 +140,9 @@ def _verdict(stepper: Stepper, finding: Finding, whole_fall: float, is_flat: boo
     """How the run ends after an inspection, or None if it goes on."""
     tol, derivatives = stepper.problem.tol, stepper.derivatives
     error = 4 * derivatives.error(finding.value)
-    negligible = error + tol**2 * min(whole_fall, 1.0) + _LOST_FALL * whole_fall
+    negligible = error + tol**2 * min(whole_fall, 1.0)
+    if finding.distance <= _LIMIT_DISTANCE:
+        negligible += _LOST_FALL * whole_fall
     if not finding.confirms(negligible, math.sqrt(tol)):
         return None
     if finding.spike > whole_fall / 100 > 0:

@@ -14,7 +14,7 @@ from fastdfo.classical.rounding import EPSILON, ROUNDING
 from fastdfo.classical.scalar.brent import brent
 from fastdfo.classical.scalar.downhill import walk_downhill
 from fastdfo.classical.scalar.interval import Bracket, Sample, Search, Tolerance
-from fastdfo.classical.scalar.task import Task, read_task
+from fastdfo.classical.scalar.task import CLEAR_STEP, Task, read_task
 from fastdfo.protocol import Iterate, Outcome, Problem, Steps
 from fastdfo.status import Status
 
@@ -41,7 +41,7 @@ def run_search(problem: Problem, searcher: Searcher, bracket: tuple[float, ...] 
             return _LEVEL  # the run says so if every evaluation failed
     x, value = _lowest(samples)
     if found is None or not (found.a <= x <= found.c or found.fb - value <= _CLEARLY * abs(value)):
-        found = yield from _recorded(_finish(task, samples, task.tolerance), samples)
+        found = yield from _recorded(_finish(task, _spaced(task, samples), task.tolerance), samples)
     assert found is not None
     for bound in (task.lower, task.upper):
         if bound in (found.a, found.c) and bound not in samples:
@@ -109,6 +109,14 @@ def _scan_points(task: Task) -> Iterator[float]:
         for x in (start + step * 4.0**power, start - step * 4.0**power):
             if math.isfinite(x):
                 yield min(max(x, task.lower), task.upper)
+
+
+def _spaced(task: Task, samples: Samples) -> Samples:
+    """The samples without those so near the lowest that noise could make a false bracket of them."""
+    x = _lowest(samples)[0]
+    near = CLEAR_STEP * task.size(x)
+    spaced = {at: value for at, value in samples.items() if at == x or abs(at - x) > near / 2}
+    return spaced if len(spaced) > 1 else samples
 
 
 def _neighbours(samples: Samples, x: float) -> list[Sample]:
