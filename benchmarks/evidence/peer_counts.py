@@ -12,7 +12,7 @@ from benchmarks.peers import PEERS
 from benchmarks.problems import SETS
 from benchmarks.scoring import Counts, cost, count_evaluations, read_record
 
-# These would take several minutes each.
+# This would take minutes more. Py-BOBYQA's setting for noise is slower still, and is not among PEERS.
 TOO_SLOW = {("cartis-roberts", "nlopt-newuoa-wide")}
 
 
