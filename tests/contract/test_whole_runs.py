@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import Bounds
 
 from tests.contract.cases import ON_BOTH_BACKENDS, over
-from tests.contract.hostile import COORDINATES, WIDTHS, hostile_functions
+from tests.contract.hostile import COORDINATES, WIDTHS, Hostile, hostile_functions
 
 OPTIONS = {
     "tol": st.sampled_from([0, 1e-300, 1e-3, 10]),
@@ -46,3 +46,10 @@ def test_any_run_ends_cleanly(case, data):
         keywords["bounds"] = data.draw(boxes(x0, finite=case.needs_box), "bounds")
 
     case.checked(fun, x0, **keywords)
+
+
+@over(ON_BOTH_BACKENDS)
+def test_differences_that_overflow_end_cleanly(case):
+    x0 = np.array([1e-300, 1e6, 1e6, 1e-300])
+    fun = Hostile("steps", 1e-300, "mostly", 1.7e308, x0)
+    replace(case, n=4).checked(fun, x0, noise=(0, 0.1), tol=0, initial_radius=1e-12, x_scale=1e-6, maxfev=60)
