@@ -1,6 +1,8 @@
 """Batches: points that can be evaluated side by side."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +19,10 @@ class Points:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def __iter__(self) -> Iterator[Array]:
+        """Each point, as a fresh array."""
+        return map(np.ndarray.copy, self.rows)
 
     def point(self, k: int) -> Array:
         """Point k, as a fresh array."""
@@ -40,6 +46,14 @@ class Probes:
     def __len__(self) -> int:
         return len(self.indices)
 
+    def __iter__(self) -> Iterator[Array]:
+        """Each point, as a fresh array."""
+        copy = self.base.copy
+        for index, coordinate in zip(self.indices.tolist(), self.coordinates.tolist(), strict=True):
+            x = copy()
+            x[index] = coordinate
+            yield x
+
     def point(self, k: int) -> Array:
         """Point k, as a fresh array."""
         x = self.base.copy()
@@ -56,3 +70,15 @@ class Probes:
 
 
 Batch = Points | Probes
+
+
+class Evaluated(NamedTuple):
+    """Points, with a value for each."""
+
+    points: Batch
+    values: Array
+
+
+def as_batch(request: Array | Batch) -> Batch:
+    """A batch as it is, or a single point as a batch of one."""
+    return Points(request[None]) if isinstance(request, np.ndarray) else request

@@ -31,7 +31,8 @@ def _unzip(pairs: Any, n: int) -> tuple[list[Any], list[Any]]:
         lows, highs = [low for low, _ in pairs], [high for _, high in pairs]
     except (TypeError, ValueError):
         raise ValueError(
-            f"bounds must be a scipy.optimize.Bounds, or a (low, high) pair for each variable, not {brief(pairs)}."
+            "bounds must be a scipy.optimize.Bounds, or a (low, high) pair for each variable, "
+            f"not {brief(pairs)}."
         ) from None
     if len(lows) not in (1, n) or len(lows) != len(highs):
         raise ValueError(f"bounds has {len(lows)} pairs for {n} variables. Give a (low, high) pair for each.")

@@ -3,15 +3,20 @@
 import contextvars
 import copy
 import math
+import sys
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy import ndarray
 from scipy.linalg.blas import dasum
 from scipy.optimize import OptimizeResult
 
-from fastdfo.batches import Array, Batch, Points
-from fastdfo.protocol import Iterate, Outcome, Problem, Request, Steps
-from fastdfo.run.derivatives import bind_derivative
-from fastdfo.run.history import Recorder
+from fastdfo.batches import Array, Batch, Evaluated, Points, as_batch
+from fastdfo.history import Recorder
+from fastdfo.protocol import Iterate, Outcome, Request
+from fastdfo.run.known import Known
+from fastdfo.run.problem import start_method
 from fastdfo.run.result import Result
 from fastdfo.run.settings import Settings
 from fastdfo.run.variables import Variables
@@ -19,61 +24,107 @@ from fastdfo.status import MESSAGES, SUCCESSES, Status
 
 # f falls without limit if it still improves this many times farther out than any size that the user named.
 RUNAWAY = 1e30
+# Known points cost no budget, so a method that asks for nothing else needs a limit of its own.
+MOST_REPEATS_OF_KNOWN = 10_000
+
+INF = math.inf
+OVERFLOWED = "The method's steps overflowed; rescale fun or x, or give bounds."
 
 
 class Run:
     """A run, which never calls the user's function itself.
 
-    While `request` is not None, evaluate it and pass the values to `accept`, one at a time and in order.
+    Call `start`. Then, while `request` is not None, evaluate it and pass the values to `accept`, one at a
+    time and in order. `accept` and `_advance` are the cost of every evaluation: keep them lean.
     """
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.request: Request | None = None  # in the user's variables
+        self.request: Request | None = None  # in the user's variables, without its known points
         self.answered = 0  # values accepted for a batch
-        self.nfev = 0
         self.nit = 0
-        self.best_value = math.inf
+        self.best_value = INF
         self.outcome = Outcome(Status.UNFINISHED)
         self._best: tuple[Request, int] = settings.x0, 0
         self._recorder = Recorder(settings.x0.size)
-        self._report: dict[str, object] = {}
-        self._horizon = RUNAWAY * _largest_named_size(settings)
-        self._variables = Variables(settings.x0, settings.lower, settings.upper, settings.x_scale)
-        self._method = self._start_method()
-        # NumPy keeps its error state in the context, so the method's stays apart from the user's.
-        self._context = contextvars.copy_context()
-        self._context.run(np.seterr, all="ignore")
-        self._context.run(self._advance, None)
+        self._values = self._recorder.values
+        self._report: dict[str, Any] = {}
+        self._batch_size = 0
+        self._from_known = np.empty(0)
+        self._far_out = False  # some point asked for lay beyond the horizon
 
-    def accept(self, value: float) -> None:
-        """Take the value of the next point of `request`."""
-        request = self.request
-        assert request is not None
-        self._recorder.values.append(value)
-        self.nfev += 1
-        if value < self.best_value and self._improve(request, value):
-            return
-        if isinstance(request, np.ndarray):
-            self._context.run(self._advance, value if value < math.inf else math.inf)
-            return
-        self.answered += 1
-        if self.answered == len(request):
-            values = np.array(self._recorder.values[-self.answered :])
-            values[np.isnan(values)] = math.inf
-            self._context.run(self._advance, values)
-        elif self.nfev >= self.settings.maxfev:
-            self._stop(Status.MAXFEV)
+    @property
+    def nfev(self) -> int:
+        return len(self._values)
 
     @property
     def best_point(self) -> Array:
         request, k = self._best
-        return request.copy() if isinstance(request, np.ndarray) else request.point(k)
+        return as_batch(request).point(k)
+
+    def start(self, recorded: Sequence[Evaluated] = ()) -> None:
+        """Start the method, or start it afresh, from the best of the known and the `recorded` points."""
+        settings = self.settings
+        earlier = [*settings.known, *recorded]
+        self._known = known = Known(earlier) if earlier else None
+        self._repeats = self.nit = 0
+        self._report = {}
+        if known is not None and known.best_value < INF:
+            self._best, self.best_value = (known.best_point, 0), known.best_value
+        start = self.best_point
+        self._variables = Variables(start, settings.lower, settings.upper, settings.x_scale)
+        self._horizon = min(RUNAWAY * _largest_named_size(start, settings), sys.float_info.max)
+        self._send = start_method(settings, self._variables, known, self._report).send
+        # NumPy keeps its error state in the context, so the method's stays apart from the user's.
+        self._quietly = contextvars.copy_context().run
+        self._quietly(np.seterr, all="ignore")
+        self._to_user = self._variables.quickest_to_user(self._quietly)
+        if known is not None and known.unbounded:
+            self._stop(Status.UNBOUNDED)
+        elif self.best_value <= settings.f_target:
+            self._stop(Status.TARGET_REACHED)
+        else:
+            self._advance(None)
+
+    def accept(self, value: float) -> None:
+        """Take the value of the next point of `request`."""
+        request: Any = self.request
+        self._values.append(value)
+        if value < self.best_value and self._improve(request, value):
+            return
+        if type(request) is ndarray:
+            self._advance(value if value < INF else INF)
+            return
+        self.answered += 1
+        if self.answered == self._batch_size:
+            self._advance(self._batch_answer())
+        elif len(self._values) >= self.settings.maxfev:
+            self._stop(Status.MAXFEV)
+
+    def adopt(self, evaluations: Sequence[Evaluated]) -> None:
+        """Drop `request`, and count evaluations that the method is not sent, as far as the budget goes."""
+        self.request = None
+        self._recorder.forget_unanswered()
+        for points, values in evaluations:
+            values = values[: self.settings.maxfev - self.nfev]
+            if not values.size:
+                break
+            self._recorder.expect(points.take(slice(values.size)))
+            self._values.extend(values.tolist())
+            k = int(np.where(np.isfinite(values), values, INF).argmin())
+            if -INF < values[k] < self.best_value:
+                self._best, self.best_value = (points, k), float(values[k])
+
+    def abandon(self) -> None:
+        """End the run where it is, which after Ctrl-C may be between any two lines of `accept`."""
+        if self.request is not None and self._values and -INF < self._values[-1] < self.best_value:
+            self._best, self.best_value = (self.request, self.answered), self._values[-1]
+        self.request = None
 
     def result(self) -> Result:
         """The result so far."""
         status, message = self.outcome
-        found = self.best_value < math.inf
+        found = self.best_value < INF
         if not found and status not in (Status.UNFINISHED, Status.UNBOUNDED, Status.CALLBACK):
             status, message = Status.ALL_FAILED, ""
         return Result(
@@ -89,85 +140,84 @@ class Run:
             history=self._recorder.history(),
         )
 
-    def _start_method(self) -> Steps[Outcome]:
-        settings, variables = self.settings, self._variables
-        derivatives = {
-            name: bind_derivative(name, function, settings.args, variables, self._report)
-            for name, function in settings.derivatives.items()
-        }
-        problem = Problem(
-            x0=variables.to_method(variables.start),
-            lower=variables.to_method(settings.lower),
-            upper=variables.to_method(settings.upper),
-            tol=settings.tol,
-            rng=copy.deepcopy(settings.seed),
-            initial_radius=settings.initial_radius,
-            scaled=settings.x_scale is not None,
-            noise=settings.noise,
-            backend=settings.backend,
-            jac=derivatives.get("jac"),
-            hess=derivatives.get("hess"),
-            to_user=variables.to_user,
-            report=self._report,
-        )
-        return settings.method.solve(problem, **settings.options) if problem.n else _evaluate_once(problem)
-
     def _improve(self, request: Request, value: float) -> bool:
         """Note a new best value. Returns whether it stops the run."""
-        if value == -math.inf:
+        if value == -INF:
             self._stop(Status.UNBOUNDED)
             return True
-        self.best_value, self._best = value, (request, self.answered)
+        self._best, self.best_value = (request, self.answered), value
         if value <= self.settings.f_target:
             self._stop(Status.TARGET_REACHED)
-        elif self.answered == 0 and dasum(self.best_point) > self._horizon:
+        elif self._far_out and np.abs(self.best_point).max() > self._horizon:
             self._stop(Status.UNBOUNDED)
         return self.request is None
 
     def _advance(self, answer: float | Array | None) -> None:
-        """Send the method its answer, and run it until it asks for more or the run stops."""
+        """Send the method its answer, and run it until it asks for a new point or the run stops."""
         settings = self.settings
         while True:
             try:
-                asked = self._method.send(answer)
+                asked: Any = self._quietly(self._send, answer)
             except StopIteration as end:
-                self._stop(*end.value)
-                return
-            if self.nit >= settings.maxiter and self.nfev:
-                self._stop(Status.MAXITER)
-                return
-            if isinstance(asked, Iterate):
+                return self._stop(*end.value)
+            if self.nit >= settings.maxiter and (self._values or self._repeats):
+                return self._stop(Status.MAXITER)
+            if type(asked) is Iterate:
                 self.nit += 1
                 if settings.callback is not None and not self._call_back(asked):
-                    self._stop(Status.CALLBACK)
-                    return
+                    return self._stop(Status.CALLBACK)
                 answer = None
-            elif not isinstance(asked, np.ndarray) and len(asked) == 0:
-                answer = np.empty(0)
+                continue
+            request: Request
+            if isinstance(asked, ndarray):
+                request = self._to_user(asked)
+                near = dasum(request) <= self._horizon
+            elif len(asked):
+                request = self._quietly(self._variables.batch_to_user, asked)
+                near = _largest_coordinate(request) <= self._horizon
+                self._batch_size = len(request)
             else:
-                self._issue(asked)
-                return
-
-    def _issue(self, asked: Request) -> None:
-        request: Request
-        if isinstance(asked, np.ndarray):
-            request = self._variables.to_user(asked)
-            finite = dasum(request) < math.inf or bool(np.isfinite(request).all())
-        else:
-            request = self._variables.batch_to_user(asked)
-            finite = _is_finite(request)
-        if self.nfev >= self.settings.maxfev:
-            self._stop(Status.MAXFEV)
-        elif not finite:
-            self._stop(Status.STALLED, "The method's steps overflowed; rescale fun or x, or give bounds.")
-        else:
+                answer = np.empty(0)
+                continue
+            if self._known is not None:
+                new = self._without_known(request, self._known)
+                if new is None:
+                    if self._repeats > len(self._known) + MOST_REPEATS_OF_KNOWN:
+                        return self._stop(Status.STALLED)
+                    answer = self._from_known.item() if isinstance(request, ndarray) else self._from_known
+                    continue
+                request = new
+            if len(self._values) >= settings.maxfev:
+                return self._stop(Status.MAXFEV)
+            if not near:
+                self._far_out = True
+                if not _largest_coordinate(as_batch(request)) < INF:
+                    return self._stop(Status.STALLED, OVERFLOWED)
             self.request, self.answered = request, 0
-            self._recorder.expect(request)
+            return self._recorder.expect(request)
+
+    def _without_known(self, request: Request, known: Known) -> Request | None:
+        """The points of `request` that are new, if any. The others' values wait in `_from_known`."""
+        self._from_known = known.look_up(as_batch(request))
+        new = np.flatnonzero(np.isnan(self._from_known))
+        self._batch_size = new.size
+        self._repeats = 0 if new.size else self._repeats + 1
+        if not new.size:
+            return None
+        return request if isinstance(request, ndarray) else request.take(new)
+
+    def _batch_answer(self) -> Array:
+        values = np.array(self._values[-self.answered :])
+        values[np.isnan(values)] = INF
+        if self._known is None:
+            return values
+        self._from_known[np.isnan(self._from_known)] = values
+        return self._from_known
 
     def _call_back(self, iterate: Iterate) -> bool:
         """Returns whether the run may go on."""
         assert self.settings.callback is not None
-        x = self.best_point if iterate.x is None else self._variables.to_user(iterate.x)
+        x = self.best_point if iterate.x is None else self._to_user(iterate.x)
         fun = self.best_value if iterate.fun is None else float(iterate.fun)
         try:
             self.settings.callback(OptimizeResult(x=x, fun=fun, nfev=self.nfev, nit=self.nit))
@@ -179,19 +229,16 @@ class Run:
         self.request, self.outcome = None, Outcome(status, message)
 
 
-def _evaluate_once(problem: Problem) -> Steps[Outcome]:
-    yield problem.x0
-    return Outcome(Status.CONVERGED, "The bounds fix every variable; widen them to search.")
+def _largest_coordinate(batch: Batch) -> float:
+    """NaN if any coordinate is."""
+    coordinates = batch.rows if isinstance(batch, Points) else np.concatenate([batch.base, batch.coordinates])
+    return float(np.abs(coordinates).max())
 
 
-def _is_finite(batch: Batch) -> bool:
-    parts = [batch.rows] if isinstance(batch, Points) else [batch.base, batch.coordinates]
-    return all(np.isfinite(part).all() for part in parts)
-
-
-def _largest_named_size(settings: Settings) -> float:
-    if np.isfinite(settings.lower).all() and np.isfinite(settings.upper).all():
-        return math.inf
-    sizes = np.abs(np.concatenate([settings.x0, settings.lower, settings.upper]))
+def _largest_named_size(start: Array, settings: Settings) -> float:
+    sizes = np.abs(np.concatenate([start, settings.lower, settings.upper]))
+    named = sizes[sizes < INF]
+    if named.size == sizes.size:
+        return INF
     scale = 1.0 if settings.x_scale is None else float(settings.x_scale.max())
-    return max(1.0, float(sizes[sizes < math.inf].max()), scale * (settings.initial_radius or 1.0))
+    return max(1.0, float(named.max()), scale * (settings.initial_radius or 1.0))

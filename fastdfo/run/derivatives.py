@@ -1,5 +1,6 @@
 """The user's `jac` and `hess`, bound for a gradient method."""
 
+import contextvars
 from collections.abc import Callable
 from typing import Any
 
@@ -23,10 +24,11 @@ def bind_derivative(
     free = np.ix_(*[variables.free] * order)
     scale = variables.scale if order == 1 else np.outer(variables.scale, variables.scale)
     report.setdefault(counter, 0)
+    as_user = contextvars.copy_context().run  # with the user's NumPy error state, not the method's
 
     def derivative(u: Array) -> Array:
         report[counter] += 1
-        returned = checks.real_array(f"What {name} returns", function(variables.to_user(u), *args))
+        returned = checks.real_array(f"What {name} returns", as_user(function, variables.to_user(u), *args))
         if returned.size != shape[0] ** order:
             raise ValueError(f"{name} returned an array of shape {returned.shape}, but {shape} is needed.")
         return returned.reshape(shape)[free] * scale

@@ -1,16 +1,19 @@
 """`minimize`: a loop over the run."""
 
 import math
+import os
 from collections.abc import Callable
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdfo.run.core import Run
-from fastdfo.run.result import Interrupted, Result, brief_text
-from fastdfo.run.settings import read_settings
-from fastdfo.run.values import as_value
+from fastdfo.protocol import Method
+from fastdfo.run.evaluation import evaluate
+from fastdfo.run.ledger import Ledger
+from fastdfo.run.result import Result
+from fastdfo.run.settings import Workers, read_settings
 
 
 def minimize(
@@ -18,7 +21,7 @@ def minimize(
     x0: ArrayLike,
     args: Any = (),
     *,
-    method: str = "auto",
+    method: str | Method = "auto",
     bounds: Any = None,
     maxfev: int | None = None,
     tol: float | None = None,
@@ -27,11 +30,112 @@ def minimize(
     x_scale: ArrayLike | None = None,
     noise: float | tuple[float, float] | None = None,
     seed: int | np.random.Generator = 0,
+    workers: Workers = 1,
+    journal: str | os.PathLike[str] | None = None,
+    known: tuple[ArrayLike, ArrayLike] | None = None,
     callback: Callable[..., Any] | None = None,
+    progress: bool = False,
     backend: str = "numba",
     **options: Any,
 ) -> Result:
-    """Minimise a function from its values alone."""
+    """Minimise a function from its values alone.
+
+    This is also a method for SciPy: ``scipy.optimize.minimize(fun, x0, method=fastdfo.minimize)``.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args)`` returns a real number. `x` is a fresh float64 array of shape (n,). NaN or +inf
+        stands for a failed evaluation, which the run steps round.
+    x0 : array_like of shape (n,)
+        The start. It is moved into the bounds if it lies outside them.
+    args : tuple, optional
+        Further arguments of `fun`, and of `jac` and `hess`.
+    method : str, optional
+        ``"auto"`` chooses ``"quadratic"`` for few variables and ``"subspace"`` for many. The others are
+        ``"conn-toint"``; the classical ``"nelder-mead"``, ``"powell"``, ``"coordinate"``,
+        ``"steepest-descent"``, ``"newton"``, ``"cg"``, ``"dfp"``, ``"bfgs"`` and ``"trust-region"``; and the
+        global ``"annealing"``, ``"annealed-simplex"``, ``"smoothing"`` and ``"multistart"``. Letter case does
+        not matter.
+    bounds : scipy.optimize.Bounds or sequence of (low, high), optional
+        No call lies outside them. None or inf means no bound, and ``low == high`` fixes a variable.
+        ``"conn-toint"`` and the gradient methods refuse finite bounds.
+    maxfev : int, optional
+        A hard cap on evaluations, with those replayed from a journal. By default ``500 * (n + 1)``.
+    tol : float, optional
+        The accuracy wanted in `x`. None stands for the method's default, which is 1e-8 for the
+        interpolation methods. For ``"quadratic"`` and ``"subspace"`` it is relative to the size of each
+        variable, and for ``"conn-toint"`` it is the final radius. The other methods have their own tests.
+    f_target : float, optional
+        Stop at a value this low.
+    initial_radius : float, optional
+        The length of the first steps, in units of the variables' scale.
+    x_scale : float or array_like of shape (n,), optional
+        The typical size of each variable. The default methods find this out for themselves.
+    noise : float or (float, float), optional
+        The standard deviation of the noise in `fun`: an absolute level, or a pair (absolute, relative).
+        By default the methods that can cope with noise measure it.
+    seed : int or numpy.random.Generator, optional
+        For the methods that draw random numbers. A generator is copied, not advanced.
+    workers : int, concurrent.futures.Executor or map-like callable, optional
+        Evaluates each batch of points side by side, with the same result as one worker. A count starts that
+        many processes (-1: one for each core), and `fun` may be a lambda or a closure. An executor, such as
+        Dask's ``client.get_executor()``, is used as it is and left running. A map-like, such as
+        ``pool.map``, is called as ``workers(f, points)`` and returns the values in order.
+    journal : str or path-like, optional
+        A file to which each evaluation is appended as soon as it completes. If it exists, the run resumes
+        from it and repeats nothing. A changed `fun` cannot be noticed: give it a new file.
+    known : (array_like of shape (m, n), array_like of shape (m,)), optional
+        Earlier points and their values. The run starts from the best of them instead of `x0`, and evaluates
+        none again. They do not count in `nfev` or `maxfev`. Points outside the bounds are left out.
+    callback : callable, optional
+        Called after each iteration, during a replay too. As in SciPy, ``callback(intermediate_result)``,
+        with that very name, gets an ``OptimizeResult`` with `x`, `fun`, `nfev` and `nit`; any other gets
+        `x`. Raising ``StopIteration`` ends the run.
+    progress : bool, optional
+        Show a bar with the evaluations and the best value.
+    backend : {"numba", "numpy"}, optional
+        ``"numpy"`` runs the slower reference code, which needs no compiling.
+    **options
+        The chosen method's own options, and these of SciPy's: `maxiter` caps `nit`; a true `disp` prints
+        the result; `jac` and `hess` are functions that the gradient methods call and the others ignore with
+        a warning; `constraints` must be empty.
+
+    Returns
+    -------
+    Result
+        The best point `x` and its value `fun`, with `success`, `status`, `message`, `nfev`, `nit`, `method`,
+        `history` and ``plot()``.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a wrong argument, before the first call of `fun`; or if `fun` returns no real number.
+    JournalError
+        If the journal is damaged, belongs to another problem, is in use, or cannot be written.
+    Interrupted
+        On Ctrl-C. Its `result` holds the run so far.
+
+    See Also
+    --------
+    Optimizer : The same run, for a function that lives outside Python.
+    read_journal : The evaluations in a journal.
+
+    Notes
+    -----
+    An exception from `fun` or `callback` propagates. It gains a note with the best point so far, and an
+    attribute `result` unless it has one already.
+
+    The same arguments give the same result bit for bit, whatever `workers` is and however often the run is
+    resumed, as long as `fun` gives the same values.
+
+    Examples
+    --------
+    >>> import fastdfo
+    >>> result = fastdfo.minimize(lambda x: (x[0] - 1) ** 2 + (x[1] - 2) ** 2, [0.0, 0.0])
+    >>> result.x.round(4)
+    array([1., 2.])
+    """
     if not callable(fun):
         raise TypeError(f"fun must be a function of x, not {fun!r}.")
     settings = read_settings(
@@ -46,25 +150,19 @@ def minimize(
         x_scale=x_scale,
         noise=noise,
         seed=seed,
+        workers=workers,
+        journal=journal,
+        known=known,
         callback=callback,
+        progress=progress,
         backend=backend,
         **options,
     )
-    run, args = Run(settings), settings.args
-    try:
-        while (request := run.request) is not None:
-            value = fun(
-                request.copy() if isinstance(request, np.ndarray) else request.point(run.answered), *args
-            )
-            run.accept(value if type(value) is float else as_value(value))
-    except KeyboardInterrupt:
-        raise Interrupted(run.result()) from None
-    except Exception as error:
-        if run.best_value < math.inf:
-            best = f"fun = {run.best_value!r} at x = {brief_text(run.best_point)}"
-            error.add_note(f"fastdfo: the best point of {run.nfev} evaluations so far is {best}.")
-        raise
-    result = run.result()
+    ledger = Ledger(settings)
+    with ledger.ending_on_error(), closing(ledger):
+        ledger.open()
+        evaluate(ledger, fun)
+        result = ledger.run.result()
     if settings.disp:
         print(result)
     return result

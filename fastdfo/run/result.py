@@ -1,9 +1,12 @@
 """What a run gives back."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Result(OptimizeResult):  # type: ignore[misc]
@@ -12,7 +15,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
     Attributes
     ----------
     x : ndarray of shape (n,)
-        The best point evaluated; the start if no value was finite.
+        The best point evaluated or `known`; the start if no value was finite.
     fun : float
         Its value; NaN if no value was finite.
     success : bool
@@ -22,12 +25,29 @@ class Result(OptimizeResult):  # type: ignore[misc]
     message : str
         The same in a sentence, with what to do next.
     nfev, nit : int
-        The numbers of evaluations and of iterations.
+        The numbers of evaluations, with those replayed from a journal, and of iterations.
     method : str
         The method that ran; for ``"auto"``, the one that it chose.
     history : History
         Every evaluation, in order.
     """
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the convergence history. Needs matplotlib: install ``fastdfo[plot]``.
+
+        Each value is a dot and the best so far is a line. Failed evaluations are crosses on the top edge,
+        and values too high for the scale are triangles there.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return self.history.plot(ax)
 
     def __repr__(self) -> str:
         width = max(map(len, self), default=0)

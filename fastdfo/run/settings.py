@@ -3,21 +3,26 @@
 import copy
 import inspect
 import math
-import warnings
+import os
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from concurrent.futures import Executor
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fastdfo import checks
-from fastdfo.batches import Array
+from fastdfo.batches import Array, Evaluated
 from fastdfo.catalogue import find_method
 from fastdfo.protocol import BACKENDS, Method, Noise
 from fastdfo.run.bounds import read_bounds
 from fastdfo.run.callbacks import Callback, read_callback
+from fastdfo.run.known import read_known
+from fastdfo.warn import warn
 
 EVALUATIONS_PER_VARIABLE = 500
+
+Workers = int | Executor | Callable[..., Any]
 
 
 @dataclass(frozen=True)
@@ -30,14 +35,19 @@ class Settings:
     lower: Array
     upper: Array
     maxfev: int
+    maxfev_given: bool
     maxiter: float
     tol: float
     f_target: float
     initial_radius: float | None
     x_scale: Array | None
     noise: Noise | None
-    seed: np.random.Generator  # never drawn from: the method gets a copy
+    seed: int | np.random.Generator  # never drawn from: the method gets a copy
+    workers: Workers
+    journal: str | None
+    known: list[Evaluated]  # those within the bounds
     callback: Callback | None
+    progress: bool
     backend: str
     disp: bool
     derivatives: dict[str, Callable[..., Any]]
@@ -57,7 +67,11 @@ def read_settings(
     x_scale: Any = None,
     noise: Any = None,
     seed: Any = 0,
+    workers: Any = 1,
+    journal: Any = None,
+    known: Any = None,
     callback: Any = None,
+    progress: Any = False,
     backend: str = "numba",
     maxiter: Any = None,
     disp: Any = False,
@@ -84,6 +98,7 @@ def read_settings(
         lower=lower,
         upper=upper,
         maxfev=EVALUATIONS_PER_VARIABLE * (n + 1) if maxfev is None else checks.count("maxfev", maxfev),
+        maxfev_given=maxfev is not None,
         maxiter=math.inf if maxiter in (None, math.inf) else checks.count("maxiter", maxiter, at_least=0),
         tol=chosen.default_tol if tol is None else checks.number("tol", tol, at_least=0),
         f_target=checks.number("f_target", f_target, finite=False, below=math.inf),
@@ -91,7 +106,11 @@ def read_settings(
         x_scale=_read_scale(x_scale, n),
         noise=_read_noise(noise),
         seed=_read_seed(seed),
+        workers=_read_workers(workers),
+        journal=_read_path(journal),
+        known=read_known(known, lower, upper),
         callback=read_callback(callback),
+        progress=_read_flag("progress", progress),
         backend=checks.choice("backend", backend, BACKENDS),
         disp=bool(disp),
         derivatives=_read_derivatives(chosen, jac=jac, hess=hess, hessp=hessp),
@@ -135,8 +154,7 @@ def _check_option_names(method: Method, options: dict[str, Any]) -> None:
     own = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
     for name in options:
         if name not in own:
-            common = [field.name for field in fields(Settings)]
-            common += ["bounds", "jac", "hess", "workers", "journal", "known", "progress"]
+            common = [word for word in inspect.signature(read_settings).parameters if word != "options"]
             listed = f"Its own options are {', '.join(own)}." if own else "It has no options of its own."
             hint = checks.suggestion(name, own + common)
             raise TypeError(f"method {method.name!r} has no option {name!r}.{hint} {listed}")
@@ -162,14 +180,48 @@ def _read_noise(noise: Any) -> Noise | None:
     return Noise(*(checks.number("noise", level, at_least=0) for level in levels))
 
 
-def _read_seed(seed: Any) -> np.random.Generator:
+def _read_seed(seed: Any) -> int | np.random.Generator:
     if isinstance(seed, np.random.Generator):
         return copy.deepcopy(seed)
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
         raise TypeError(f"seed must be an int or a numpy.random.Generator, not {seed!r}.")
     if seed < 0:
         raise ValueError(f"seed must be at least 0, not {seed}.")
-    return np.random.default_rng(seed)
+    return int(seed)
+
+
+def _read_workers(workers: Any) -> Workers:
+    if isinstance(workers, int | np.integer) and not isinstance(workers, bool):
+        if workers < 1 and workers != -1:
+            raise ValueError(f"workers must be at least 1, or -1 for all cores, not {workers}.")
+        return int(workers)
+    if isinstance(workers, type) and issubclass(workers, Executor):
+        raise TypeError(f"workers must be an executor, not its class: give {workers.__name__}(count).")
+    if isinstance(workers, Executor) or callable(workers):
+        return workers
+    fix = ""
+    if hasattr(workers, "get_executor"):
+        fix = " For Dask, give client.get_executor()."
+    elif hasattr(workers, "map"):
+        fix = " For a pool, give pool.map."
+    raise TypeError(
+        "workers must be a count of processes, a concurrent.futures.Executor or a map-like function, "
+        f"not {workers!r}.{fix}"
+    )
+
+
+def _read_path(journal: Any) -> str | None:
+    if journal is None:
+        return None
+    if not isinstance(journal, str | bytes | os.PathLike):
+        raise TypeError(f"journal must be the path of a file, such as 'run.jsonl', not {journal!r}.")
+    return os.path.expanduser(os.fsdecode(journal))
+
+
+def _read_flag(name: str, value: Any) -> bool:
+    if value is not None and not isinstance(value, int | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def _read_derivatives(method: Method, **given: Any) -> dict[str, Callable[..., Any]]:
@@ -179,7 +231,7 @@ def _read_derivatives(method: Method, **given: Any) -> dict[str, Callable[..., A
         if value is None or value is False:
             continue
         if name == "hessp" or not method.takes_derivatives:
-            warnings.warn(f"method {method.name!r} ignores {name}.", RuntimeWarning, stacklevel=4)
+            warn(f"method {method.name!r} ignores {name}.")
         elif callable(value):
             used[name] = value
         elif not isinstance(value, str):

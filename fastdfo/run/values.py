@@ -10,6 +10,8 @@ import numpy as np
 
 def as_value(returned: object, source: str = "fun returned") -> float:
     """`returned` as a float, or an error that shows what it was."""
+    if isinstance(returned, float):  # NumPy's too; the test for Real is slow
+        return float(returned)
     if isinstance(returned, Real | Decimal):
         try:
             return float(returned)

@@ -1,5 +1,8 @@
 """The map between the user's variables and the method's."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from fastdfo.batches import Array, Batch, Points, Probes
@@ -18,6 +21,8 @@ class Variables:
 
     def to_method(self, x: Array) -> Array:
         """A point, or rows of points, in the method's variables."""
+        if not self._mapped:
+            return x.copy()
         with np.errstate(over="ignore", under="ignore"):
             return np.ascontiguousarray(x[..., self.free] / self.scale)
 
@@ -27,11 +32,16 @@ class Variables:
             x = np.empty((*u.shape[:-1], self.start.size))
             x[...] = self.start
             x[..., self.free] = self._unscale(u, slice(None))
-        else:
-            x = u.copy()
-        if self._bounded:
-            np.minimum(np.maximum(x, self.lower, out=x), self.upper, out=x)
-        return x
+            u = x
+        elif not self._bounded:
+            return u.copy()
+        return np.minimum(np.maximum(u, self.lower), self.upper) if self._bounded else u
+
+    def quickest_to_user(self, quietly: Callable[..., Array]) -> Callable[[Array], Array]:
+        """`to_user` with the fewest calls. Only scaling can overflow, so only it is run through `quietly`."""
+        if self._mapped:
+            return partial(quietly, self.to_user)
+        return self.to_user if self._bounded else np.ndarray.copy
 
     def batch_to_user(self, batch: Batch) -> Batch:
         if isinstance(batch, Points):

@@ -1,12 +1,18 @@
 """The record of a run's evaluations."""
 
+from array import array
 from bisect import bisect_right
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastdfo.batches import Array, Points, Probes
+from fastdfo.batches import Array, Probes, as_batch
+from fastdfo.plotting import plot_convergence
 from fastdfo.protocol import Request
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_NUMBERS = 2**24  # 128 MB of coordinates
 
@@ -37,11 +43,8 @@ class History:
     def x(self) -> Array | None:
         if self._requests is None or len(self) * self._n > MOST_NUMBERS:
             return None
-        blocks = [np.empty((0, self._n))]
-        for request, first in zip(self._requests, self._firsts, strict=True):
-            batch = Points(request[None]) if isinstance(request, np.ndarray) else request
-            blocks.append(batch.take(slice(max(len(self) - first, 0))).dense())
-        return np.concatenate(blocks)
+        rows = [as_batch(request).dense() for request in _first_points(self._requests, len(self))]
+        return np.concatenate([np.empty((0, self._n)), *rows])
 
     def point(self, k: int) -> Array:
         """The point of evaluation `k`, which may be at hand even when `x` is None.
@@ -66,20 +69,32 @@ class History:
             raise LookupError("This run had too many points to keep in memory. A journal records them all.")
         k %= len(self)
         block = bisect_right(self._firsts, k) - 1
-        request = self._requests[block]
-        return request.copy() if isinstance(request, np.ndarray) else request.point(k - self._firsts[block])
+        return as_batch(self._requests[block]).point(k - self._firsts[block])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw every value, the best so far and the failed evaluations. Needs matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return plot_convergence(self.fun, ax)
 
     @cached_property
     def _firsts(self) -> list[int]:
-        sizes = [1 if isinstance(request, np.ndarray) else len(request) for request in self._requests or ()]
-        return np.cumsum([0, *sizes])[:-1].tolist()
+        return np.cumsum([0, *map(_size, self._requests or ())])[:-1].tolist()
 
 
 class Recorder:
     """Collects a history. Probes stay lazy, and all points are dropped once they fill too much memory."""
 
     def __init__(self, n: int) -> None:
-        self.values: list[float] = []
+        self.values = array("d")
         self._n = n
         self._requests: list[Request] | None = []
         self._room = MOST_NUMBERS
@@ -98,6 +113,27 @@ class Recorder:
         if self._room < 0 and len(self.values) * self._n > MOST_NUMBERS:
             self._requests = None
 
+    def forget_unanswered(self) -> None:
+        """Stop expecting the points that have no value yet."""
+        if self._requests is not None:
+            self._requests = _first_points(self._requests, len(self.values))
+
     def history(self) -> History:
         requests = None if self._requests is None else self._requests.copy()
-        return History(self._n, np.array(self.values, dtype=np.float64), requests)
+        return History(self._n, np.array(self.values), requests)
+
+
+def _size(request: Request) -> int:
+    return 1 if isinstance(request, np.ndarray) else len(request)
+
+
+def _first_points(requests: list[Request], count: int) -> list[Request]:
+    """The requests, cut off after `count` points."""
+    kept = []
+    for request in requests:
+        if count <= 0:
+            break
+        size = _size(request)
+        kept.append(request if size <= count else as_batch(request).take(slice(count)))
+        count -= size
+    return kept

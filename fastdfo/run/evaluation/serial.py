@@ -1,0 +1,33 @@
+"""Evaluation in this process, one point at a time."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy import ndarray
+
+from fastdfo.run.core import Run
+from fastdfo.run.ledger import Ledger
+from fastdfo.run.values import as_value
+
+
+def evaluate_plainly(run: Run, fun: Callable[..., Any]) -> None:
+    """Evaluate a whole run that has no journal, workers or bar, and so needs no ledger. The hot path."""
+    args, accept = run.settings.args, run.accept
+    call: Callable[..., Any] = (lambda x: fun(x, *args)) if args else fun
+    while (request := run.request) is not None:
+        if isinstance(request, ndarray):
+            value = call(request.copy())
+            accept(value if type(value) is float else as_value(value))
+            continue
+        for x in request:
+            value = call(x)
+            accept(value if type(value) is float else as_value(value))
+            if run.request is not request:
+                break
+
+
+def evaluate_here(ledger: Ledger, fun: Callable[..., Any]) -> None:
+    """Evaluate the point whose turn it is."""
+    position = ledger.run.answered
+    ledger.record({position: as_value(fun(ledger.batch.point(position), *ledger.run.settings.args))})
+    ledger.catch_up()

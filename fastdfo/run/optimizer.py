@@ -1,0 +1,185 @@
+"""`Optimizer`: the run turned inside out."""
+
+from collections.abc import Iterable, Iterator, Mapping, Set
+from contextlib import contextmanager
+from reprlib import repr as brief
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastdfo.batches import Array
+from fastdfo.journal.errors import JournalError
+from fastdfo.run.ledger import Ledger
+from fastdfo.run.result import Result
+from fastdfo.run.settings import read_settings
+from fastdfo.run.values import as_value
+
+
+class Optimizer:
+    """Minimise a function that you evaluate yourself: ask for points, and tell their values.
+
+    It asks for the same points as `minimize`, in the same order, and ends on the same result. With a
+    `journal`, each round of asking and telling may be a new process.
+
+    Parameters
+    ----------
+    x0 : array_like of shape (n,)
+        The start.
+    **keywords
+        Those of `minimize`: `method`, `bounds`, `maxfev`, `tol`, `f_target`, `initial_radius`, `x_scale`,
+        `noise`, `seed`, `journal`, `known`, `callback`, `progress`, `backend` and the method's options.
+        `args` goes only to `jac` and `hess`. `workers` can only be 1, since the evaluating is yours: the
+        rows of one `ask` may be evaluated side by side.
+
+    Attributes
+    ----------
+    done : bool
+        Whether the run is over.
+    result : Result
+        The result, or the result so far.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a wrong argument.
+    JournalError
+        If the journal is damaged, belongs to another problem, is in use, or cannot be written.
+
+    See Also
+    --------
+    minimize : The same run, for a Python function.
+
+    Examples
+    --------
+    >>> import fastdfo
+    >>> with fastdfo.Optimizer([0.0, 0.0]) as optimizer:
+    ...     while not optimizer.done:
+    ...         points = optimizer.ask()
+    ...         optimizer.tell([(x[0] - 1) ** 2 + (x[1] - 2) ** 2 for x in points])
+    >>> optimizer.result.x.round(4)
+    array([1., 2.])
+    """
+
+    def __init__(self, x0: ArrayLike, **keywords: Any) -> None:
+        settings = read_settings(x0, **keywords)
+        if settings.workers != 1:
+            raise ValueError(
+                "Optimizer evaluates nothing itself, so workers must be 1. "
+                "Evaluate the rows of ask() side by side, or use minimize."
+            )
+        self._ledger = Ledger(settings)
+        self._asked: list[int] = []  # the positions that `tell` answers
+        with self._advancing():
+            self._ledger.open()
+
+    @property
+    def done(self) -> bool:
+        """Whether the run is over: it has stopped, was closed, or was ended by an exception."""
+        return self._ledger.run.request is None
+
+    @property
+    def result(self) -> Result:
+        """The result. Until the run has stopped, it is the result so far, with the status UNFINISHED."""
+        return self._ledger.run.result()
+
+    def ask(self) -> Array:
+        """The points to evaluate next. Until `tell` is called, they stay the same.
+
+        Returns
+        -------
+        ndarray of shape (k, n)
+            A fresh array with k >= 1 points. A large batch comes in slices of at most 256 points, and of
+            fewer if they would pass 32 MB.
+
+        Raises
+        ------
+        RuntimeError
+            If the run is over.
+        """
+        self._check_going("ask")
+        self._asked = self._ledger.next_slice()
+        return self._ledger.batch.take(np.array(self._asked)).dense()
+
+    def tell(self, values: ArrayLike | Iterable[float]) -> None:
+        """Give the values of the points from `ask`.
+
+        Parameters
+        ----------
+        values : array_like of shape (k,)
+            A value for each row, in order; NaN for an evaluation that failed. For one row, a number will do.
+
+        Raises
+        ------
+        ValueError, TypeError
+            If the values are too few, too many, or not real numbers. None is taken: tell again.
+        RuntimeError
+            If no points are waiting for values.
+        JournalError
+            If the journal cannot be written. The values are taken all the same, so the run can go on, and
+            they are written with the next ones.
+        """
+        self._check_going("tell")
+        if not self._asked:
+            raise RuntimeError("No points are waiting for values. Call ask() before each tell().")
+        told = dict(zip(self._asked, _read_values(values, len(self._asked)), strict=True))
+        self._asked, unwritten = [], None
+        with self._advancing():
+            try:
+                self._ledger.record(told)
+            except JournalError as error:
+                unwritten = error
+            self._ledger.catch_up()
+        if unwritten is not None:
+            unwritten.result = self.result
+            raise unwritten
+
+    def close(self) -> None:
+        """End the run, and release its journal and its bar. A run that stops does this itself."""
+        self._ledger.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        run = self._ledger.run
+        state = "done" if self.done else "running"
+        return f"<Optimizer {run.settings.method.name!r}: {state}, {run.nfev} evaluations>"
+
+    def __reduce__(self) -> Any:
+        raise TypeError(
+            "An Optimizer cannot be pickled or copied. To go on later or elsewhere, use journal=."
+        )
+
+    @contextmanager
+    def _advancing(self) -> Iterator[None]:
+        try:
+            with self._ledger.ending_on_error():
+                yield
+        except BaseException:
+            self.close()
+            raise
+        if self.done:
+            self.close()
+            if self._ledger.run.settings.disp:
+                print(self.result)
+
+    def _check_going(self, action: str) -> None:
+        if self.done:
+            raise RuntimeError(f"The run is over, so there is nothing to {action}. Check .done; see .result.")
+
+
+def _read_values(values: Any, count: int) -> list[float]:
+    if isinstance(values, Mapping | Set):
+        raise TypeError(f"tell needs the values in the order of the points, not {brief(values)}.")
+    several = np.iterable(values) and not isinstance(values, str | bytes)
+    items = list(values) if several else [values]
+    if len(items) != count:
+        raise ValueError(
+            f"tell got {len(items)} values, but ask gave {count} points. "
+            "Give one value for each row, with NaN for an evaluation that failed."
+        )
+    return [as_value(item, f"For row {row}, tell got") for row, item in enumerate(items)]

@@ -1,0 +1,50 @@
+"""The user's problem, as a method sees it."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+
+from fastdfo.protocol import Outcome, Problem, Steps
+from fastdfo.run.derivatives import bind_derivative
+from fastdfo.run.known import Known
+from fastdfo.run.settings import Settings
+from fastdfo.run.variables import Variables
+from fastdfo.status import Status
+
+
+def start_method(
+    settings: Settings, variables: Variables, known: Known | None, report: dict[str, Any]
+) -> Steps[Outcome]:
+    """The method's generator, not yet advanced."""
+    derivatives = {
+        name: bind_derivative(name, function, settings.args, variables, report)
+        for name, function in settings.derivatives.items()
+    }
+    earlier = None
+    if known is not None and known.best_value < math.inf:
+        points, values = known.lowest()
+        earlier = variables.to_method(points), values
+    problem = Problem(
+        x0=variables.to_method(variables.start),
+        lower=variables.to_method(settings.lower),
+        upper=variables.to_method(settings.upper),
+        tol=settings.tol,
+        rng=np.random.default_rng(copy.deepcopy(settings.seed)),
+        initial_radius=settings.initial_radius,
+        scaled=settings.x_scale is not None,
+        noise=settings.noise,
+        backend=settings.backend,
+        known=earlier,
+        jac=derivatives.get("jac"),
+        hess=derivatives.get("hess"),
+        to_user=variables.to_user,
+        report=report,
+    )
+    return settings.method.solve(problem, **settings.options) if problem.n else _evaluate_once(problem)
+
+
+def _evaluate_once(problem: Problem) -> Steps[Outcome]:
+    yield problem.x0
+    return Outcome(Status.CONVERGED, "The bounds fix every variable; widen them to search.")

@@ -1,0 +1,108 @@
+"""Exceptions and Ctrl-C, wherever they strike."""
+
+import itertools
+import sys
+
+import numpy as np
+import pytest
+
+import fastdfo
+from fastdfo import Status
+from fastdfo.batches import Points, Probes
+from fastdfo.protocol import Method
+from tests.run.cases import Spy, assert_same, assert_same_history, raising_at, run
+
+WHOLE = run(maxfev=12)
+
+
+@pytest.mark.parametrize("journaled", [False, True])
+@pytest.mark.parametrize("k", [3, 8, 10])
+@pytest.mark.parametrize("kind", [StopIteration, KeyError])
+def test_an_exception_from_fun_propagates_with_the_result_so_far(path, journaled, k, kind):
+    error = kind("no mesh")
+    with pytest.raises(kind) as caught:
+        run(raising_at(WHOLE.history.x[k], error), journal=path if journaled else None)
+    assert caught.value is error
+    assert_same_history(error.result.history, run(maxfev=k).history)
+    assert error.result.status is Status.UNFINISHED
+
+
+def test_an_exception_keeps_a_result_of_its_own():
+    error = KeyError()
+    error.result = "theirs"
+    with pytest.raises(KeyError):
+        run(raising_at(WHOLE.history.x[2], error))
+    assert error.result == "theirs"
+
+
+def run_interrupted(at_line, fun, **keywords):
+    """Run, with Ctrl-C at one of our lines that follow a probe, a batch or a point. None past the last."""
+    lines = itertools.count()
+
+    def trace(frame, event, argument):
+        if (
+            not frame.f_globals.get("__name__", "").startswith("fastdfo.")
+            or frame.f_code.co_name == "minimize"
+        ):
+            return None
+        if event == "line" and fun.calls in (2, 7, 11) and next(lines) == at_line:
+            raise KeyboardInterrupt
+        return trace
+
+    previous = sys.gettrace()
+    sys.settrace(trace)
+    try:
+        run(fun, maxfev=12, **keywords)
+    except fastdfo.Interrupted as interrupt:
+        return interrupt.result
+    finally:
+        sys.settrace(previous)
+    return None
+
+
+@pytest.mark.parametrize("journaled", [False, True])
+def test_ctrl_c_at_any_line_leaves_a_true_result_and_a_sound_journal(tmp_path, monkeypatch, journaled):
+    monkeypatch.setattr("os.fsync", lambda descriptor: None)
+    for line in itertools.count():
+        spy, journal = Spy(), tmp_path / f"{line}.jsonl" if journaled else None
+        result = run_interrupted(line, spy, journal=journal)
+        if result is None:
+            break
+        assert spy.calls - 1 <= result.nfev <= spy.calls
+        assert np.array_equal(result.history.x, WHOLE.history.x[: result.nfev])
+        if result.nfev:
+            best = result.history.fun.argmin()
+            assert (result.fun, result.x.tolist()) == (
+                WHOLE.history.fun[best],
+                WHOLE.history.x[best].tolist(),
+            )
+        if journaled:
+            assert_same(run(spy, journal=journal, maxfev=12), WHOLE)
+            assert spy.calls <= 13
+    assert line > 100
+
+
+def test_the_users_code_runs_with_the_users_error_state():
+    states = []
+
+    def note(x):
+        states.append(np.geterr()["divide"])
+        return x
+
+    with np.errstate(divide="raise"):
+        run(lambda x: note(x) @ x, method="bfgs", jac=lambda x: 2 * note(x), callback=note)
+    assert set(states) == {"raise"}
+
+
+@pytest.mark.parametrize("kind", ["point", "points", "probes"])
+def test_a_value_that_improves_ever_farther_out_stops_the_run(kind):
+    def flee(problem):
+        x = problem.x0
+        yield x
+        for far in 10.0 ** np.arange(1, 300):
+            batch = Probes(x, np.array([0, 0]), np.array([-1, far]))
+            yield {"point": batch.point(1), "points": Points(batch.dense()), "probes": batch}[kind]
+
+    result = run(lambda x: -x[0], method=Method("flee", flee))
+    assert result.status is Status.UNBOUNDED
+    assert 1e30 < result.x[0] < 1e32
