@@ -77,9 +77,11 @@ def fastdfo_solver(method: str = "auto", **options: Any) -> Solver:
     return solve
 
 
-def evaluations_needed(solve: Solver, problem: Problem, targets: list[float]) -> list[int | None]:
+def evaluations_needed(
+    solve: Solver, problem: Problem, targets: list[float], budget: int | None = None
+) -> list[int | None]:
     """The first evaluation within the box that meets each target. The run is cut short once all are met."""
-    budget, rng = budget_of(problem.x0.size), np.random.default_rng(0)
+    budget, rng = budget or budget_of(problem.x0.size), np.random.default_rng(0)
     bounds = Bounds(*problem.box) if problem.box else None
     needed: list[int | None] = [None] * len(targets)
     count = 0

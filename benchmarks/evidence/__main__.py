@@ -15,6 +15,7 @@ from benchmarks.evidence import (
     conn_toint,
     growth,
     large,
+    lynx_hare,
     overhead,
     page,
     peer_counts,
@@ -33,6 +34,7 @@ class Section(NamedTuple):
 SECTIONS = {
     "peers": Section(peer_counts.measure, ("nlopt", "Py-BOBYQA", "cma", "optimagic")),
     "scores": Section(scores.measure, ("optimagic",)),
+    "lynx-hare": Section(lynx_hare.measure, ("nlopt",)),
     "overhead": Section(overhead.measure, ("nlopt",)),
     "solution-time": Section(solution_time.measure, ("nlopt",)),
     "memory": Section(large.measure_memory),
@@ -40,7 +42,9 @@ SECTIONS = {
     "growth": Section(growth.measure),
     "start-up": Section(startup.measure),
     "conn-toint": Section(conn_toint.measure, ("optimagic",)),
+    "versus-scipy": Section(comparisons.measure_versus_scipy, ("optimagic",)),
     "multimodal": Section(comparisons.measure_multimodal),
+    "parallel": Section(comparisons.measure_parallel, ("joblib",)),
 }
 USUAL = [name for name in SECTIONS if name != "peers"]
 
