@@ -45,7 +45,7 @@ SCALAR_PEERS = {
 SCALAR_PROBLEMS: list[tuple[Callable[[float], float], tuple[float, float]]] = [
     (lambda x: x * x - 4, (-1, 3)),
     (lambda x: x**4 - 3 * x**3 + x * x - x, (1, 3)),
-    (lambda x: math.sin(x) + x - x**3, (-2, 0)),
+    (lambda x: math.sin(x) + x - x**3, (-1.5, -0.5)),
     (lambda x: x**3 * math.atan(x) - math.exp(x), (0, 1.5)),
     (lambda x: math.exp(x) - 5 * x, (0, 4)),
     (lambda x: math.cosh(x - 7), (0, 10)),

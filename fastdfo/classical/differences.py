@@ -1,11 +1,12 @@
 """Derivatives: the user's if given, and otherwise finite differences."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from fastdfo.batches import Array, Indices, Probes
+from fastdfo.batches import Array, Indices, Points, Probes
 from fastdfo.classical.rounding import EPSILON
 from fastdfo.protocol import Problem, Steps
 
@@ -13,6 +14,7 @@ from fastdfo.protocol import Problem, Steps
 _CLEAR = 1e3
 _WIDENING = 20.0
 _WIDEST = 0.1  # of a variable's size
+_MOST_FOR_ONE_BATCH = 30  # variables: with more, a Hessian's points come as a lazy batch for each row
 _SHORTENING = 100.0
 _LEAST_SIZE = 1e-7
 # A Hessian with a unit diagonal and an eigenvalue this small is lost in the error of the cheap differences.
@@ -144,11 +146,9 @@ def central_probes(x: Array, value: float, steps: Array) -> Steps[Stencil]:
 def second_differences(x: Array, value: float, stencil: Stencil) -> Steps[Array]:
     """The Hessian, from one more value for each pair of variables. Failures give 0."""
     steps, ahead, behind = stencil
-    moved, mixed = x + steps, np.zeros((x.size, x.size))
-    for i in range(1, x.size):
-        base = x.copy()
-        base[i] = moved[i]
-        mixed[i, :i] = (yield Probes(base, np.arange(i), moved[:i])) - value - ahead[i] - ahead[:i]
+    rows, columns = _lower_triangle(x.size)
+    mixed = np.zeros((x.size, x.size))
+    mixed[rows, columns] = (yield from _corners(x, x + steps)) - value - ahead[rows] - ahead[columns]
     return _finite_or_zero((mixed + mixed.T + np.diag(ahead + behind)) / steps / steps[:, None])
 
 
@@ -168,6 +168,30 @@ def balanced(hessian: Array) -> tuple[Array, Array]:
     squares = np.maximum(np.abs(hessian.diagonal()), 1e-8 * np.abs(hessian).max(axis=0))
     divisors = np.sqrt(np.where(squares > 0, squares, squares.max() or 1.0))
     return hessian / divisors / divisors[:, None], divisors
+
+
+def _corners(x: Array, moved: Array) -> Steps[Array]:
+    """The values with each pair of variables moved, in the order of the lower triangle."""
+    if x.size <= _MOST_FOR_ONE_BATCH:
+        return (yield Points(np.where(_pair_masks(x.size), moved, x)))
+    values = []
+    for i in range(1, x.size):
+        base = x.copy()
+        base[i] = moved[i]
+        values.append((yield Probes(base, np.arange(i), moved[:i])))
+    return np.concatenate(values)
+
+
+@lru_cache(maxsize=4)
+def _lower_triangle(n: int) -> tuple[Indices, Indices]:
+    rows, columns = np.tril_indices(n, -1)
+    return rows, columns
+
+
+@lru_cache(maxsize=4)
+def _pair_masks(n: int) -> np.ndarray:
+    rows, columns = _lower_triangle(n)
+    return (rows[:, None] == np.arange(n)) | (columns[:, None] == np.arange(n))
 
 
 def _is_nearly_singular(hessian: Array) -> bool:

@@ -12,7 +12,7 @@ from scipy.linalg.blas import dnrm2
 
 from fastdfo.batches import Array
 from fastdfo.classical.differences import Derivatives, balanced, sizes
-from fastdfo.classical.line import minimise_along
+from fastdfo.classical.line import minimise_along, point_along
 from fastdfo.classical.rounding import EPSILON
 from fastdfo.protocol import Problem, Steps
 
@@ -62,7 +62,7 @@ def inspect(
     for direction in (newton / max(newton_distance, 1.0), flattest):
         if np.isfinite(direction).all() and (lowest + direction != lowest).any():
             multiple, lowest_value = yield from minimise_along(lowest, lowest_value, direction)
-            lowest = lowest + multiple * direction
+            lowest = point_along(lowest, direction, multiple)
     distance = float(np.abs((lowest - x) / scale).max())
     return Finding(lowest, lowest_value, value - lowest_value, distance, promise, newton_distance, spike)
 

@@ -1,34 +1,40 @@
 """Searches along a line through many variables."""
 
 import math
+from typing import cast
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from fastdfo.batches import Array
 from fastdfo.classical.rounding import EPSILON, ROUNDING
-from fastdfo.classical.scalar.brent import Haste, brent
+from fastdfo.classical.scalar.brent import brent
 from fastdfo.classical.scalar.downhill import walk_downhill
 from fastdfo.classical.scalar.interval import Bracket, Sample, Search, Tolerance, parabola
-from fastdfo.protocol import Iterate, Steps
+from fastdfo.protocol import Steps
 
 # A search stops when a parabola promises less than this fraction of the fall so far.
 LOOSE = 0.01
 EXACT = 0.0
 _SUFFICIENT_DECREASE = 1e-4  # Armijo's constant
 _RELATIVE_STEP = math.sqrt(EPSILON)
+_TOLERANCE = Tolerance(1e-10, _RELATIVE_STEP)  # in multiples of the first trial
 _MOST_BACKTRACKS = 60
 Box = tuple[Array, Array]
 
 
-def minimise_along(
-    x: Array, value: float, direction: Array, box: Box | None = None, fraction: float = LOOSE
-) -> Steps[Sample]:
+def point_along(x: Array, direction: Array, multiple: float) -> Array:
+    """x + multiple * direction, rounded just as in the searches."""
+    return daxpy(direction, x.copy(), x.size, multiple)
+
+
+def minimise_along(x: Array, value: float, direction: Array, box: Box | None = None) -> Steps[Sample]:
     """The multiple of `direction`, of either sign, that leads to a minimum, and the value there.
 
     The first trial is one whole `direction` away. The multiple is 0 if nothing lower is found.
     """
     low, high = (-math.inf, math.inf) if box is None else _limits(x, direction, box)
-    search = _both_ways(value, low, high, _resolution(x, direction), fraction)
+    search = _both_ways(value, low, high)
     return _along(x, direction, search)
 
 
@@ -37,22 +43,37 @@ def descend_along(x: Array, value: float, direction: Array, slope: float, fracti
     return _along(x, direction, _forwards(value, slope, _resolution(x, direction), fraction))
 
 
-def _along(x: Array, direction: Array, search: Search[Sample]) -> Steps[Sample]:
-    value = None
+def minimise_on_axis(
+    x: Array, value: float, i: int, step: float, lower: float, upper: float
+) -> Steps[Sample]:
+    """`minimise_along` for `step` along axis i, with that variable's bounds, and without array arithmetic."""
+    start, point = x.item(i), x.copy()
+    low, high = sorted([(lower - start) / step, (upper - start) / step])
+    send, answer = _both_ways(value, low, high).send, None
     try:
         while True:
-            asked = search.send(value)
-            value = None if isinstance(asked, Iterate) else (yield x + asked * direction)
+            point[i] = start + cast(float, send(answer)) * step
+            answer = yield point
     except StopIteration as end:
         return end.value
 
 
-def _both_ways(value: float, low: float, high: float, resolution: float, fraction: float) -> Search[Sample]:
-    trial = min(1.0, high) if high >= min(1.0, -low) else max(-1.0, low)
+def _along(x: Array, direction: Array, search: Search[Sample]) -> Steps[Sample]:
+    value = None
+    try:
+        while True:
+            value = yield point_along(x, direction, cast(float, search.send(value)))
+    except StopIteration as end:
+        return end.value
+
+
+def _both_ways(value: float, low: float, high: float) -> Search[Sample]:
+    trial = 1.0 if high >= 1 else high if high >= -low else max(-1.0, low)
     if trial == 0:
         return 0.0, value
     bracket = yield from walk_downhill((0.0, value), (trial, (yield trial)), low, high)
-    return (yield from _refine(bracket, value, resolution, fraction))
+    bracket = yield from brent(bracket, _TOLERANCE, (value, LOOSE))
+    return bracket.b, bracket.fb
 
 
 def _forwards(value: float, slope: float, resolution: float, fraction: float) -> Search[Sample]:
@@ -82,12 +103,7 @@ def _forwards(value: float, slope: float, resolution: float, fraction: float) ->
         bracket = Bracket(0.0, near, far, value, f_near, f_far)
     else:
         bracket = yield from walk_downhill(second, lowest)
-    return (yield from _refine(bracket, value, resolution, fraction))
-
-
-def _refine(bracket: Bracket, value: float, resolution: float, fraction: float) -> Search[Sample]:
-    tolerance = Tolerance(resolution, _RELATIVE_STEP)
-    bracket = yield from brent(bracket, tolerance, Haste(value, fraction))
+    bracket = yield from brent(bracket, Tolerance(resolution, _RELATIVE_STEP), (value, fraction))
     return bracket.b, bracket.fb
 
 

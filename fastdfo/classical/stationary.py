@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdfo import checks
-from fastdfo.batches import Array, Probes
+from fastdfo.batches import Array, Batch
 from fastdfo.classical.differences import central_probes, central_second_differences, sizes
 from fastdfo.classical.rounding import EPSILON
 from fastdfo.classical.user_function import bind, bind_values
@@ -139,7 +139,7 @@ class _Derivatives:
         try:
             while True:
                 probes = steps.send(values)
-                assert isinstance(probes, Probes)
+                assert isinstance(probes, Batch)
                 values = np.array([self._value(probes.point(k)) for k in range(len(probes))])
         except StopIteration as end:
             return end.value

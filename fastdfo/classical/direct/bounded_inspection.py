@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastdfo.batches import Array, Indices, Probes
+from fastdfo.batches import Array, Indices, Points, Probes
 from fastdfo.classical.differences import Derivatives, sizes
 from fastdfo.classical.inspection import Finding, inspect
 from fastdfo.protocol import Problem, Steps
@@ -15,6 +15,8 @@ _MARGIN = 2e-4  # relative: a variable nearer a bound than this has no room for 
 
 def inspect_within_bounds(problem: Problem, x: Array, value: float) -> Steps[Finding]:
     """Inspect the variables that are clear of the bounds, and then those too that a bound barely holds."""
+    if not problem.bounded:
+        return (yield from inspect(problem, Derivatives(problem), x, value))
     finding = yield from _inspect_clear(problem, x, value)
     released = yield from _release(problem, finding.x, finding.value)
     if released is None or (released_value := (yield released)) == math.inf:
@@ -56,6 +58,8 @@ def _inspect_clear(problem: Problem, x: Array, value: float) -> Steps[Finding]:
             asked = steps.send(answer)
             if isinstance(asked, Probes):
                 answer = yield Probes(_filled(x, free, asked.base), free[asked.indices], asked.coordinates)
+            elif isinstance(asked, Points):
+                answer = yield Points(_filled(x, free, asked.rows))
             else:
                 assert isinstance(asked, np.ndarray)
                 answer = yield _filled(x, free, asked)
@@ -64,6 +68,8 @@ def _inspect_clear(problem: Problem, x: Array, value: float) -> Steps[Finding]:
 
 
 def _filled(x: Array, free: Indices, part: Array) -> Array:
-    whole = x.copy()
-    whole[free] = part
+    """A point, or rows of points, of the `free` variables, with the others taken from x."""
+    whole = np.empty((*part.shape[:-1], x.size))
+    whole[...] = x
+    whole[..., free] = part
     return whole

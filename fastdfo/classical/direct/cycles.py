@@ -3,14 +3,14 @@
 import math
 
 import numpy as np
-from scipy.linalg.blas import dnrm2
+from scipy.linalg.blas import dnrm2, dscal
 
 from fastdfo import checks
 from fastdfo.batches import Array
 from fastdfo.classical.direct import nelder_mead
 from fastdfo.classical.direct.bounded_inspection import inspect_within_bounds
 from fastdfo.classical.direct.stopping import is_rough, is_settled, negligible, size_floor, x_tolerance
-from fastdfo.classical.line import minimise_along
+from fastdfo.classical.line import minimise_along, minimise_on_axis, point_along
 from fastdfo.classical.start import finite_start, first_steps
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
 from fastdfo.status import Status
@@ -32,11 +32,14 @@ class _Axes:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.x, self.value = problem.x0, math.inf
+        self.x, self.value = problem.x0.copy(), math.inf
         self.on_axes = True  # whether the latest cycle searched along every axis
         self._box = (problem.lower, problem.upper) if problem.bounded else None
-        self._lengths = first_steps(problem, problem.x0)  # of the next first trial along each axis
-        self._floor = size_floor(problem)
+        self._lengths = first_steps(problem, problem.x0).tolist()  # of the next first trial along each axis
+        self._limits = list(
+            zip(problem.lower.tolist(), problem.upper.tolist(), size_floor(problem).tolist(), strict=True)
+        )
+        self._x_tolerance = x_tolerance(problem.tol)
 
     def cycle(self) -> Steps[None]:
         for i in range(self.problem.n):
@@ -46,18 +49,26 @@ class _Axes:
         """Make the next cycle search along the axes."""
 
     def _search_axis(self, i: int) -> Steps[None]:
-        direction = np.zeros(self.problem.n)
-        least = x_tolerance(self.problem.tol) * max(abs(self.x[i]), self._floor[i])
-        direction[i] = math.copysign(max(abs(self._lengths[i]), least), self._lengths[i])
-        self._lengths[i] = direction[i] * (yield from self._search(direction))
+        start, step, (lower, upper, floor) = self.x.item(i), self._lengths[i], self._limits[i]
+        least = self._x_tolerance * max(abs(start), floor) or math.ulp(0.0)
+        if abs(step) < least:
+            step = math.copysign(least, step)
+        multiple, self.value = yield from minimise_on_axis(self.x, self.value, i, step, lower, upper)
+        self.x[i] = min(max(start + multiple * step, lower), upper)
+        self._lengths[i] = step * _next_multiple(multiple)
 
-    def _search(self, direction: Array) -> Steps[float]:
-        """Move to the minimum along a line. Returns the multiple of `direction` to try first next time."""
+    def _search(self, direction: Array) -> Steps[None]:
+        """Move to the minimum along a line, and scale `direction` to the first trial of its next search."""
         multiple, self.value = yield from minimise_along(self.x, self.value, direction, self._box)
-        self.x = self.x + multiple * direction
+        self.x = point_along(self.x, direction, multiple)
         if self._box is not None:
-            self.x = np.clip(self.x, *self._box)
-        return multiple if abs(multiple) > 0.1 else 0.1
+            np.clip(self.x, *self._box, out=self.x)
+        dscal(_next_multiple(multiple), direction)
+
+
+def _next_multiple(multiple: float) -> float:
+    """Try the same step again, but shrink it no more than tenfold."""
+    return multiple if abs(multiple) > 0.1 else 0.1
 
 
 class _ConjugateDirections(_Axes):
@@ -77,13 +88,13 @@ class _ConjugateDirections(_Axes):
             self.reset()
         self._cycles += 1
         self.on_axes = all(isinstance(direction, int) for direction in self._directions)
-        start, start_value, falls = self.x, self.value, []
+        start, start_value, falls = self.x.copy(), self.value, []
         for direction in self._directions:
             before = self.value
             if isinstance(direction, int):
                 yield from self._search_axis(direction)
             else:
-                direction *= yield from self._search(direction)
+                yield from self._search(direction)
             falls.append(before - self.value)
         move = self.x - start
         if self.problem.n == 1 or not 0 < dnrm2(move) < math.inf:
@@ -94,7 +105,8 @@ class _ConjugateDirections(_Axes):
         replacing = self._drop_oldest or _keeps_independence(start_value, end_value, far_value, max(falls))
         if replacing:
             del self._directions[0 if self._drop_oldest else falls.index(max(falls))]
-            self._directions.append(move * (yield from self._search(move)))
+            self._directions.append(move)
+            yield from self._search(move)
         if far_value < self.value:
             self.x, self.value = far, far_value
 

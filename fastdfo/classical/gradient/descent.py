@@ -90,7 +90,7 @@ class LineStepper(Stepper):
             x, value, unit * distance, slope * distance, self._fraction
         )
         self._last_fall = value - lower
-        return (x + multiple * (unit * distance), lower) if lower < value else None
+        return (line.point_along(x, unit * distance, multiple), lower) if lower < value else None
 
 
 def descend(stepper: Stepper) -> Steps[Outcome]:

@@ -1,22 +1,19 @@
 """Brent's method (1973): parabolic steps, with golden ones as a safeguard."""
 
 import math
-from typing import NamedTuple
 
 from fastdfo.classical.rounding import ROUNDING
 from fastdfo.classical.scalar.interval import GOLDEN, Bracket, Search, Tolerance, parabola
 from fastdfo.protocol import ITERATION
 
 
-class Haste(NamedTuple):
-    """Lets a line search stop once a parabola promises under `fraction` of the fall from `start_value`."""
-
-    start_value: float
-    fraction: float
-
-
-def brent(bracket: Bracket, tolerance: Tolerance, haste: Haste | None = None) -> Search[Bracket]:
+def brent(
+    bracket: Bracket, tolerance: Tolerance, haste: tuple[float, float] | None = None
+) -> Search[Bracket]:
     """Narrow a bracket until both ends are within the tolerance of the lowest point, or level with it.
+
+    A line search gives `haste`: its first value, and the fraction of the fall from there that a parabola
+    must promise for the search to go on. It reports no iterations.
 
     x is the lowest point, w the second lowest and v the third.
     """
@@ -25,16 +22,16 @@ def brent(bracket: Bracket, tolerance: Tolerance, haste: Haste | None = None) ->
     absolute, relative = tolerance
     last = before_last = c - a
     interpolated = False
+    start_value, fraction = haste or (0.0, 0.0)
     while True:
         least = (absolute + relative * abs(x)) / 2
         larger_part = c - x if c - x >= x - a else a - x
-        if abs(larger_part) <= 2 * least or max(fa, fc) - fx <= ROUNDING * abs(fx):
+        rounding = ROUNDING * abs(fx)
+        if abs(larger_part) <= 2 * least or (fa - fx <= rounding and fc - fx <= rounding):
             break
         step, promise = parabola(w, x, v, fw, fx, fv)
-        if haste is not None:
-            worthwhile = haste.fraction * (haste.start_value - fx) if interpolated else 0.0
-            if promise <= worthwhile + ROUNDING * abs(fx):
-                break
+        if haste and promise <= rounding + (fraction * (start_value - fx) if interpolated else 0.0):
+            break
         interpolated = a < x + step < c and abs(step) < abs(before_last) / 2
         if interpolated:
             before_last = last
@@ -56,5 +53,6 @@ def brent(bracket: Bracket, tolerance: Tolerance, haste: Haste | None = None) ->
                 v, fv, w, fw = w, fw, u, fu
             elif fu <= fv or v in (x, w):
                 v, fv = u, fu
-        yield ITERATION
+        if haste is None:
+            yield ITERATION
     return Bracket(a, x, c, fa, fx, fc)
