@@ -164,7 +164,7 @@ def balanced(hessian: Array) -> tuple[Array, Array]:
 
     This keeps small eigenvalues from drowning in the rounding of large ones.
     """
-    hessian = _finite_or_zero(hessian)
+    hessian = _finite_or_zero(hessian / 2 + hessian.T / 2)  # an overflow can hit one entry of a pair alone
     squares = np.maximum(np.abs(hessian.diagonal()), 1e-8 * np.abs(hessian).max(axis=0))
     divisors = np.sqrt(np.where(squares > 0, squares, squares.max() or 1.0))
     return hessian / divisors / divisors[:, None], divisors
