@@ -1,10 +1,11 @@
 """The picture of a run's convergence."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastdfo.batches import Array
+from fastdfo.batches import Array, Indices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,17 +20,17 @@ def plot_convergence(values: Array, ax: "Axes | None") -> "Axes":
     """Draw `values` against the count of evaluations."""
     ax = _new_axes() if ax is None else ax
     counts = np.arange(1, values.size + 1)
-    finite = np.isfinite(values)
-    shown = np.zeros_like(finite)
-    if finite.any():
-        best = np.minimum.accumulate(np.where(finite, values, np.inf))
-        shown = finite & (np.abs(values) < DRAWABLE) & (values <= _ceiling(values[finite]))
+    shown = np.abs(values) < DRAWABLE
     if shown.any():
+        shown &= values <= _ceiling(values[shown])
         _choose_scale(ax, values[shown])
-        corners = np.flatnonzero(shown & (values == best))
-        ends = np.append(counts[corners], counts[-1])[: 2 * corners.size]
-        heights = np.append(values[corners], values[corners[-1:]])
-        (line,) = ax.plot(ends, heights, drawstyle="steps-post", zorder=3, label="best so far")
+        best = np.minimum.accumulate(np.where(np.isfinite(values), values, np.inf))
+        corners = np.append(True, best[1:] < best[:-1])
+        corners[-1] = True
+        corners &= np.abs(best) < DRAWABLE
+        (line,) = ax.plot(
+            counts[corners], best[corners], drawstyle="steps-post", zorder=3, label="best so far"
+        )
         dots = _thinned(shown)
         ax.plot(counts[dots], values[dots], ".", color=line.get_color(), alpha=0.35, ms=4, label="evaluation")
     off_scale = ~shown & (values < np.inf)
@@ -39,7 +40,7 @@ def plot_convergence(values: Array, ax: "Axes | None") -> "Axes":
     ax.set(xlabel="evaluations", ylabel="fun")
     ax.locator_params(axis="x", integer=True)
     if values.size:
-        ax.legend(loc="upper right")
+        ax.legend(loc="best")
     return ax
 
 
@@ -53,9 +54,7 @@ def _new_axes() -> "Axes":
 
 def _ceiling(values: Array) -> float:
     """The highest value worth showing. Penalties above it would flatten all the rest."""
-    lowest = float(values.min())
-    ordinary = values[values < DRAWABLE]
-    start = float(max(ordinary[0], np.median(ordinary))) if ordinary.size else lowest
+    lowest, start = float(values.min()), float(max(values[0], np.median(values)))
     return start + HEADROOM * ((start - lowest) or abs(start) or 1.0)
 
 
@@ -76,12 +75,12 @@ def _choose_scale(ax: "Axes", values: Array) -> None:
         ax.set_yscale("symlog", linthresh=threshold, linscale=max(1.0, min(decades, 150) / 10))
 
 
-def _thinned(chosen: Any) -> Any:
+def _thinned(chosen: NDArray[np.bool_]) -> Indices:
     indices = np.flatnonzero(chosen)
     return indices[:: 1 + indices.size // MOST_DOTS]
 
 
-def _mark_edge(ax: "Axes", counts: Any, height: float, marker: str, color: str, label: str) -> None:
+def _mark_edge(ax: "Axes", counts: Indices, height: float, marker: str, color: str, label: str) -> None:
     if counts.size:
         heights, on_edge = np.full(counts.size, height), ax.get_xaxis_transform()
         ax.plot(counts, heights, marker, color=color, ms=5, transform=on_edge, clip_on=False, label=label)

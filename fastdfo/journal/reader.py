@@ -130,8 +130,11 @@ def _read_header(source: _Source, name: str) -> int:
     if header is None or header.get("format") != lines.FORMAT:
         if source.text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, b"{\0", b"\0{")):
             raise JournalError(f"{name!r} is in UTF-16, but a journal is in UTF-8. Save it as UTF-8.")
+        if b"}\r{" in source.text:
+            raise JournalError(f"{name!r} has lines that end in CR alone. Save it with LF or CRLF.")
+        opening = source.text[:40].decode(errors="replace")
         raise JournalError(
-            f"{name!r} is not a fastdfo journal: its first line is not a journal's header. "
+            f"{name!r} is not a fastdfo journal: it begins with {opening!r}, not with a journal's header. "
             "Check the path; for a new run, name a file that does not exist yet."
         )
     try:

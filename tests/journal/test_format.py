@@ -153,9 +153,11 @@ def test_a_file_that_is_no_journal_is_refused(path, text):
     assert_refused(path, "not a fastdfo journal")
 
 
-def test_utf_16_is_named(path):
+def test_a_wrong_encoding_or_line_end_is_named(path):
     path.write_text(VERSION_1.read_text(), "utf-16")
     assert_refused(path, "Save it as UTF-8")
+    path.write_text(VERSION_1.read_text(), newline="\r")
+    assert_refused(path, "Save it with LF")
 
 
 def test_a_journal_that_is_missing_or_empty(path):

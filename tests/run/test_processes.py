@@ -34,6 +34,12 @@ def test_a_count_runs_closures_in_other_processes_and_leaves_none_behind(tmp_pat
     assert not any(map(psutil.pid_exists, workers))
 
 
+def test_what_workers_print_is_not_lost(capfd, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    run(lambda x: print("evaluated") or 1.0, workers=2, maxfev=7)
+    assert capfd.readouterr().out.count("evaluated") == 7
+
+
 def test_an_error_ends_the_busy_workers_too(tmp_path):
     class Unbuildable(Exception):
         def __init__(self, code, text):

@@ -14,19 +14,22 @@ WAKE_SECONDS = 0.5  # on Windows, Ctrl-C does not end a wait
 
 
 def evaluate_on_executor(
-    ledger: Ledger, fun: Callable[..., Any], executor: Executor, *, outwait: bool = True
-) -> None:
+    ledger: Ledger, fun: Callable[..., Any], executor: Executor, *, killable: bool = False
+) -> bool:
     """Evaluate the current request, with a bounded number of points in flight.
 
     The outcome is that of one worker: an error counts only if the run reaches its point. After an error or a
-    stop, later points are cancelled. Those already running are waited for and kept, if `outwait` is true.
+    stop, later points are cancelled. Those already running are waited for and kept, unless the executor is
+    `killable` and there is no journal to keep them in. Returns whether any were left running.
     """
+    outwait = not killable or ledger.journal is not None
     run, request, batch = ledger.run, ledger.run.request, ledger.batch
     # Executors have no public size. One that hides it, as a cluster does, gets a whole slice.
     window = getattr(executor, "_max_workers", None) or ledger.slice_size
     # Dask would take two calls at one point for one task, but a noisy function must be called twice.
     keywords = {"pure": False} if type(executor).__module__.startswith("distributed.") else {}
-    wanted, flight = ledger.wanted(), _Flight(ledger)
+    # loky fails to kill its workers while it holds a cancelled task.
+    wanted, flight = ledger.wanted(), _Flight(ledger, may_cancel=not killable)
     try:
         while True:
             if run.request is request and not flight.errors:
@@ -50,12 +53,14 @@ def evaluate_on_executor(
         flight.give_up()
     if run.request is request:
         raise flight.errors[run.answered]
+    return bool(flight)
 
 
 class _Flight:
     """The evaluations that are under way, by their position in the batch."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, *, may_cancel: bool) -> None:
+        self._may_cancel = may_cancel
         self.errors: dict[int, BaseException] = {}
         self._ledger = ledger
         self._positions: dict[Future[Any], int] = {}
@@ -78,7 +83,7 @@ class _Flight:
 
     def cancel_after(self, position: int) -> None:
         for future, k in list(self._positions.items()):
-            if k > position and future.cancel():
+            if k > position and self._may_cancel and future.cancel():
                 del self._positions[future]
 
     def give_up(self) -> None:

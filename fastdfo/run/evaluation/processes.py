@@ -22,14 +22,17 @@ def evaluate_in_processes(ledger: Ledger, fun: Callable[..., Any], count: int) -
     count = loky.cpu_count() if count == -1 else count
     pool = loky.ProcessPoolExecutor(count, initializer=prepare_worker, initargs=(lifeline,))
     with lifeline, held_end:
+        busy = False
         try:
             while run.request is not None:
                 if len(ledger.batch) == 1:
                     evaluate_here(ledger, fun)
-                else:  # without a journal, nothing could keep the values that come after the end
-                    evaluate_on_executor(ledger, call, pool, outwait=ledger.journal is not None)
+                else:
+                    busy = True  # and so it stays, if an exception gets in the way
+                    busy = evaluate_on_executor(ledger, call, pool, killable=True)
         finally:
-            pool.shutdown(kill_workers=True)
+            # Idle workers are let go gently, so that they flush their output and clean up after themselves.
+            pool.shutdown(kill_workers=busy)
 
 
 def _worker_functions(fun: Callable[..., Any]) -> tuple[Callable[..., Any], Callable[..., Any]]:
