@@ -29,6 +29,7 @@ class LockedFile:
         self._tail = 0, b""  # where the bytes not yet written go, and those bytes; one tuple, for Ctrl-C
         self._torn = False
         self._owed = False  # an append has begun and not finished
+        self._has_name = True
         self._synced_at = -math.inf
         try:
             self._descriptor = os.open(name, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666)
@@ -121,6 +122,9 @@ class LockedFile:
         if self._synced_at == -math.inf:
             _sync_folder(self.name)
         self._synced_at = time.monotonic()
+        if self._has_name and os.fstat(self._descriptor).st_nlink == 0:
+            self._has_name = False
+            warn(f"The journal {self.name!r} was deleted or replaced, so this run is no longer recorded.")
 
 
 def _sync_folder(name: str) -> None:

@@ -116,6 +116,14 @@ def test_a_wrong_path_is_refused_before_the_first_call(tmp_path):
 
 
 @posix
+def test_a_journal_deleted_in_mid_run_gets_one_warning(path, monkeypatch):
+    monkeypatch.setattr("fastdfo.journal.file.SECONDS_BETWEEN_SYNCS", 0)
+    with pytest.warns(RuntimeWarning, match="no longer recorded") as caught:
+        result = run(lambda x: path.unlink(missing_ok=True) or bowl(x), journal=path, maxfev=5)
+    assert (len(caught), result.nfev) == (1, 5)
+
+
+@posix
 def test_a_pipe_is_refused(path):
     os.mkfifo(path)
     with pytest.raises(JournalError, match="ordinary file"):
