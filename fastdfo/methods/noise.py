@@ -1,0 +1,74 @@
+"""Measuring the noise in f from values along a short line, after Moré and Wild (2011)."""
+
+import math
+
+import numpy as np
+
+from fastdfo.batches import Array, Points
+from fastdfo.protocol import Noise, Steps
+
+ROUNDING = 2.0**-52
+NO_NOISE = Noise(0.0, 0.0)
+
+# Uneven, so that the line cannot keep step with a grid that the values are rounded to.
+_PLACES = np.array([1.0, 1.83, 3.14, 3.87, 5.29, 6.08, 7.0]) / 7.0
+_LEAST_VALUES = 5
+_WIDENING = 10.0
+_MOST_WIDENINGS = 9
+
+
+def measure_noise(x: Array, value: float, span: Array, lower: Array, upper: Array) -> Steps[float]:
+    """The standard deviation of the noise near x, from the line to x + span. 0 if it is mere rounding.
+
+    The line should be short enough for f to be a quadratic on it. It is lengthened while f is constant there.
+    """
+    widenings = 0
+    while widenings < _MOST_WIDENINGS:
+        line = inwards(x, span, lower, upper)
+        values = yield Points(x + np.outer(_PLACES, line))
+        found = values < math.inf
+        if found.sum() < _LEAST_VALUES:
+            return 0.0
+        if np.unique(values[found]).size > 2:
+            return _scatter(_PLACES[found], values[found])
+        span, widenings = span * _WIDENING, widenings + 1
+        # One point at a time is a cheaper way across a wide plateau.
+        while widenings < _MOST_WIDENINGS and (yield x + inwards(x, span, lower, upper)) == value:
+            span, widenings = span * _WIDENING, widenings + 1
+    return 0.0
+
+
+def inwards(x: Array, span: Array, lower: Array, upper: Array) -> Array:
+    """`span`, turned and cut so that x + span lies within the bounds."""
+    ahead, behind = np.clip(span, lower - x, upper - x), np.clip(-span, lower - x, upper - x)
+    return np.where(np.abs(ahead) >= np.abs(behind), ahead, behind)
+
+
+def _scatter(places: Array, values: Array) -> float:
+    """How far the values stray from a parabola."""
+    unit = float(np.abs(values).max())
+    basis = np.linalg.qr(np.vander(places, 3))[0]
+    rises = (values - values[0]) / unit
+    residuals = rises - basis @ (rises @ basis)
+    scatter = math.sqrt(residuals @ residuals / (places.size - 3))
+    return unit * scatter if scatter > 10 * ROUNDING else 0.0
+
+
+class NoiseLevel:
+    """What is known of the noise: the user's word, or our latest measurement."""
+
+    def __init__(self, given: Noise | None) -> None:
+        self.given = given is not None
+        self.absolute, self.relative = given or NO_NOISE
+
+    def at(self, value: float) -> float:
+        """The standard deviation of such a value of f."""
+        return self.absolute + self.relative * abs(value)
+
+    def learn(self, value: float, level: float) -> None:
+        """Take a measurement. The noise counts as relative to f until it fails to fall with f."""
+        fell_too_slowly = 0 < 3 * self.at(value) < level
+        if fell_too_slowly or level > 0.1 * abs(value) or value < 0:
+            self.absolute, self.relative = level, 0.0
+        else:
+            self.absolute, self.relative = 0.0, level / value if level else 0.0
