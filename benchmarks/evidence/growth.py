@@ -1,11 +1,11 @@
 """How time and memory grow in a run of ten times the default budget."""
 
 import tracemalloc
-from time import perf_counter
 
 import numpy as np
 
 import fastdfo
+from benchmarks.evidence.clock import timed
 from benchmarks.evidence.job import Job
 from benchmarks.evidence.page import figure, table
 from benchmarks.workloads import endless_valley
@@ -18,7 +18,6 @@ def measure(job: Job) -> str:
     rows = []
     for method, n in RUNS:
         usual = job.choose(EVALUATIONS_PER_VARIABLE, 10) * (n + 1)
-        _run(method, n, usual)  # compile
         short, long = _measure_run(method, n, usual), _measure_run(method, n, 10 * usual)
         cells = [f"{figure(a)} → {figure(b)} ({b / a:.1f}×)" for a, b in zip(short, long, strict=True)]
         rows.append([f"`{method}`", n, *cells])
@@ -30,9 +29,7 @@ def _run(method: str, n: int, maxfev: int) -> int:
 
 
 def _measure_run(method: str, n: int, maxfev: int) -> tuple[int, float, float]:
-    start = perf_counter()
-    nfev = _run(method, n, maxfev)
-    seconds = perf_counter() - start
+    seconds, nfev = timed(lambda: _run(method, n, maxfev))
     tracemalloc.start()  # which slows a run, so it gets its own
     _run(method, n, maxfev)
     _, peak = tracemalloc.get_traced_memory()

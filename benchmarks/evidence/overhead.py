@@ -1,11 +1,11 @@
 """The time an evaluation against n, over whole runs on the compiled chained Rosenbrock function."""
 
 import math
-from time import perf_counter
 from timeit import repeat
 from typing import NamedTuple
 
 from benchmarks.evidence import pictures
+from benchmarks.evidence.clock import timed
 from benchmarks.evidence.job import Job
 from benchmarks.evidence.page import figure, table
 from benchmarks.peers import PEERS
@@ -57,9 +57,7 @@ def time_runs(solve: Solver, n: int, patience: float) -> Timing:
     x0 = rosenbrock_start(n)
 
     def run(budget: int) -> tuple[float, int]:
-        start = perf_counter()
-        nfev = solve(rosenbrock, x0.copy(), None, budget)
-        return perf_counter() - start, nfev
+        return timed(lambda: solve(rosenbrock, x0.copy(), None, budget))
 
     # Even the shortest run must get past the 2n + 1 points that the interpolating peers start with.
     for budget in (3 * (n + 1), 10 * (n + 1), 30 * (n + 1), budget_of(n)):
@@ -75,8 +73,7 @@ def measure(job: Job) -> str:
     sizes, patience = job.choose((SIZES, 1.0), ((2, 20), 0.01))
     solvers = OURS | THEIRS
     for solve, _ in solvers.values():
-        for n in (2, 20):  # compile and import
-            solve(rosenbrock, rosenbrock_start(n), None, job.choose(100, 50))
+        solve(rosenbrock, rosenbrock_start(2), None, 20)  # for its imports
     timings: Timings = {name: {} for name in ("auto", *solvers)}
     # Size by size, so that the two sides of a ratio are measured close together.
     for n in sizes:

@@ -1,11 +1,14 @@
 """The time to a solution: a solver's own time as measured, plus its evaluations at a given cost."""
 
+from functools import partial
 from time import perf_counter
 
 import numpy as np
+from matplotlib.ticker import LogLocator, NullFormatter
 from scipy.optimize import Bounds
 
 from benchmarks.evidence import pictures
+from benchmarks.evidence.clock import timed
 from benchmarks.evidence.job import Job
 from benchmarks.evidence.page import figure, table
 from benchmarks.peers import PEERS
@@ -34,6 +37,8 @@ def measure(job: Job) -> str:
             rows.append([f"`{set_name}`", pictures.name_of(name), *cells])
         panel.set(title=set_name, xlabel="Cost of an evaluation", ylabel="Time to a solution, over fastdfo's")
         panel.set_xticks(list(COSTS.values()), list(COSTS))
+        panel.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+        panel.yaxis.set_major_formatter("{x:g}×")
     shown = pictures.save(job, picture, "time-to-solution", "Time to a solution against an evaluation's cost")
     header = ["Set", "Milliseconds (and over fastdfo's)", *(f"At {name}" for name in COSTS)]
     return f"{shown}\n\n{table(header, rows)}"
@@ -46,8 +51,8 @@ def _efforts(solve: Solver, set_name: str) -> Array:
         (problems[name], targets[TAUS.index(TAU)])
         for name, targets in zip(record.names, record.targets, strict=True)
     ]
-    _effort(solve, *tasks[0])  # compile and import
-    return np.array([_effort(solve, *task) for task in tasks])
+    _effort(solve, *tasks[0])  # for its imports
+    return np.array([timed(partial(_effort, solve, *task))[1] for task in tasks])
 
 
 def _effort(solve: Solver, problem: Problem, target: float) -> tuple[int, float]:
