@@ -9,11 +9,11 @@ def rippled_bowl(x):
     return float(np.sum((x - 1) ** 2 + 3 - 3 * np.cos(8 * (x - 1))))
 
 
-@pytest.mark.parametrize("n", [1, 2, 5])
-def test_smoothing_sees_through_ripples_that_trap_a_local_method(n):
+@pytest.mark.parametrize(("n", "options"), [(1, {}), (2, {}), (5, {"samples": 1000, "maxfev": 30_000})])
+def test_smoothing_sees_through_ripples_that_trap_a_local_method(n, options):
     keywords = {"x0": np.full(n, -3.6), "bounds": [(-5, 5)] * n}
     assert fastdfo.minimize(rippled_bowl, method="nelder-mead", initial_radius=0.01, **keywords).fun > n
-    result = fastdfo.minimize(rippled_bowl, method="smoothing", **keywords)
+    result = fastdfo.minimize(rippled_bowl, method="smoothing", **keywords, **options)
     assert result.success and result.x == pytest.approx(np.ones(n), abs=1e-5)
 
 

@@ -11,7 +11,14 @@ from fastdfo.protocol import ITERATION, Iterate, Outcome, Problem, Request, Step
 from fastdfo.status import SUCCESSES, Status
 
 
-def descend(problem: Problem, start: Array, value: float, width: Array, radius: float) -> Steps[Outcome]:
+def descend(
+    problem: Problem,
+    start: Array,
+    value: float,
+    width: Array,
+    radius: float,
+    known: tuple[Array, Array] | None = None,
+) -> Steps[Outcome]:
     """Run `auto` from `start`, whose value is known. Its first steps are `radius` times `width`."""
     local = dataclasses.replace(
         problem,
@@ -21,7 +28,7 @@ def descend(problem: Problem, start: Array, value: float, width: Array, radius: 
         rng=np.random.default_rng(problem.rng.integers(2**63)),
         initial_radius=radius,
         scaled=True,
-        known=None,
+        known=None if known is None else (known[0] / width, known[1]),
         to_user=lambda u: problem.to_user(u * width),
         report={},
     )

@@ -41,15 +41,17 @@ def solve(
     x = problem.x0
     best = Best(x, (yield x))
     for alpha in np.geomspace(width, final_width, stages):
+        points, values = np.empty((0, n)), np.empty(0)  # each fit of a stage keeps the earlier samples
         for _ in range(STEPS):
             box = box_around(problem, x)
             spread = alpha * box.width
             # Pairs of opposite offsets keep the curvature out of the slope.
             half = problem.rng.standard_normal(((samples + 1) // 2, n))
             batch = Points(box.reflect(x + spread * np.vstack([half, -half])[:samples]))
-            values = yield batch
-            best.note(batch, values)
-            step = newton_step(*fit_quadratic((batch.rows - x) / spread, values), math.sqrt(n))
+            found = yield batch
+            best.note(batch, found)
+            points, values = np.vstack([points, batch.rows]), np.append(values, found)
+            step = newton_step(*fit_quadratic((points - x) / spread, values), math.sqrt(n))
             x = np.clip(x + spread * step, box.low, box.high)
         yield ITERATION
 

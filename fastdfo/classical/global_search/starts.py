@@ -1,0 +1,90 @@
+"""Scattered samples, screened for the starts of local searches."""
+
+import math
+
+import numpy as np
+
+from fastdfo.batches import Array, Points
+from fastdfo.classical.global_search.best import Best
+from fastdfo.classical.global_search.region import Box
+from fastdfo.protocol import Steps
+
+MOST_KEPT = 2_000  # older points are forgotten, so that a long run's cost stays linear
+SHARED_PER_VARIABLE = 10
+
+
+class Starts:
+    """Samples of the box, each with its distance to the nearest lower point, in widths of the box.
+
+    A sample with a lower point close by would only follow that point into its basin. The lowest of the
+    others is the next start, as in multi-level single linkage (Rinnooy Kan and Timmer, 1987).
+    """
+
+    def __init__(self, box: Box, rng: np.random.Generator) -> None:
+        from scipy.stats import qmc
+
+        n = box.low.size
+        self.nfev = 0
+        self._box, self._width, self._rng = box, box.width, rng
+        self._sobol = qmc.Sobol(n, seed=int(rng.integers(2**63)))
+        self._sobol.fast_forward(1)  # SciPy warns if a draw from the very beginning is no power of 2
+        self._size = self._added = 0
+        self._points, self._values = np.empty((MOST_KEPT, n)), np.empty(MOST_KEPT)
+        self._isolation = np.empty(MOST_KEPT)  # -1 for a point that is no candidate
+
+    def sample(self, count: int, best: Array | None) -> Steps[None]:
+        """Evaluate `count` scattered points, and as many that are `best` with one variable drawn afresh.
+
+        The latter find the lower minima of a function whose variables act fairly independently.
+        """
+        low, n = self._box.low, self._width.size
+        rows = low + self._width * self._sobol.random(count)
+        if best is not None:
+            varied, axes = np.tile(best, (count, 1)), (np.arange(count) + self._rng.integers(n)) % n
+            varied[np.arange(count), axes] = low[axes] + self._width[axes] * self._rng.random(count)
+            rows = np.vstack([rows, varied])
+        values = yield Points(rows)
+        self.nfev += len(rows)
+        for x, value in zip(rows, values, strict=True):
+            self.add(x, value, candidate=True)
+
+    def add(self, x: Array, value: float, *, candidate: bool) -> None:
+        """Note an evaluated point. One that a search has passed is no candidate, but screens others."""
+        if value == math.inf:
+            return
+        distances, values, isolation = self._distances(x), *self._kept()
+        np.minimum(isolation, distances, out=isolation, where=values > value)
+        k = self._added % MOST_KEPT
+        self._isolation[k] = distances.min(where=values <= value, initial=math.inf) if candidate else -1.0
+        self._points[k], self._values[k] = x, value
+        self._added += 1
+        self._size = min(self._added, MOST_KEPT)
+
+    def take(self) -> Best | None:
+        """The lowest isolated sample, or else the most isolated; None if all are used."""
+        values, isolation = self._kept()
+        if not (isolation >= 0).any():
+            return None
+        eligible = isolation >= min(self._critical_distance(), isolation.max())
+        k = np.where(eligible, values, math.inf).argmin()
+        isolation[k] = -1.0
+        return Best(self._points[k].copy(), float(values[k]))
+
+    def around(self, start: Best) -> tuple[Array, Array]:
+        """`start` and the nearest higher points, which give a search its first model for nothing."""
+        higher = np.flatnonzero(self._kept()[0] > start.value)
+        nearest = higher[self._distances(start.x)[higher].argsort(kind="stable")]
+        nearest = nearest[: SHARED_PER_VARIABLE * start.x.size]
+        return np.vstack([start.x, self._points[nearest]]), np.append(start.value, self._values[nearest])
+
+    def _kept(self) -> tuple[Array, Array]:
+        return self._values[: self._size], self._isolation[: self._size]
+
+    def _distances(self, x: Array) -> Array:
+        offsets = (self._points[: self._size] - x) / self._width
+        return np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+
+    def _critical_distance(self) -> float:
+        """The radius of a ball that holds three samples on average."""
+        n = self._width.size
+        return math.exp((math.lgamma(1 + n / 2) + math.log(3 / self.nfev)) / n) / math.sqrt(math.pi)
