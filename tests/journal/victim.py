@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -21,6 +22,7 @@ def logged(x, folder):
 
 if __name__ == "__main__":
     folder, workers = sys.argv[1:]
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     journal = f"{folder}/run.jsonl"
     if workers == "one round":
         with fastdfo.Optimizer(X0, method=COMPASS, journal=journal) as optimizer:

@@ -1,7 +1,9 @@
 """Exceptions and Ctrl-C, wherever they strike."""
 
 import itertools
+import signal
 import sys
+from concurrent.futures import Executor, Future
 
 import numpy as np
 import pytest
@@ -80,6 +82,28 @@ def test_ctrl_c_at_any_line_leaves_a_true_result_and_a_sound_journal(tmp_path, m
             assert_same(run(spy, journal=journal, maxfev=12), WHOLE)
             assert spy.calls <= 13
     assert line > 100
+
+
+@pytest.mark.parametrize(("presses", "nfev"), [(1, 4), (2, 3)])
+def test_ctrl_c_waits_for_an_executor_to_take_its_task_unless_pressed_twice(presses, nfev):
+    spy = Spy()
+
+    class Immediate(Executor):
+        def submit(self, fun, x):
+            for _ in range(presses * (spy.calls == 3)):
+                signal.raise_signal(signal.SIGINT)
+            future = Future()
+            future.set_result(fun(x))
+            return future
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(fastdfo.Interrupted) as caught:
+            run(spy, workers=Immediate())
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert_same_history(caught.value.result.history, run(maxfev=nfev).history)
 
 
 def test_the_users_code_runs_with_the_users_error_state():

@@ -4,9 +4,11 @@ import contextlib
 import queue
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from functools import partial
 from itertools import islice
 from typing import Any
 
+from fastdfo.run.evaluation.interrupts import ctrl_c_deferred
 from fastdfo.run.ledger import Ledger
 from fastdfo.run.values import as_value
 
@@ -22,6 +24,7 @@ def evaluate_on_executor(
     stop, later points are cancelled. Those already running are waited for and kept, unless the executor is
     `killable` and there is no journal to keep them in. Returns whether any were left running.
     """
+    args = ledger.run.settings.args
     outwait = not killable or ledger.journal is not None
     run, request, batch = ledger.run, ledger.run.request, ledger.batch
     # Executors have no public size. One that hides it, as a cluster does, gets a whole slice.
@@ -34,7 +37,7 @@ def evaluate_on_executor(
         while True:
             if run.request is request and not flight.errors:
                 for k in islice(wanted, window - len(flight)):
-                    flight.add(k, executor.submit(fun, batch.point(k), *run.settings.args, **keywords))
+                    flight.add(k, partial(executor.submit, fun, batch.point(k), *args, **keywords))
             elif run.request is None or run.answered in flight.errors:
                 flight.cancel_after(-1)
                 if not outwait:
@@ -57,7 +60,10 @@ def evaluate_on_executor(
 
 
 class _Flight:
-    """The evaluations that are under way, by their position in the batch."""
+    """The evaluations that are under way, by their position in the batch.
+
+    Ctrl-C is deferred round each use of a future: inside one it can leave a lock held, and hang the executor.
+    """
 
     def __init__(self, ledger: Ledger, *, may_cancel: bool) -> None:
         self._may_cancel = may_cancel
@@ -69,7 +75,9 @@ class _Flight:
     def __len__(self) -> int:
         return len(self._positions)
 
-    def add(self, position: int, future: Future[Any]) -> None:
+    @ctrl_c_deferred()
+    def add(self, position: int, submit: Callable[[], Future[Any]]) -> None:
+        future = submit()
         self._positions[future] = position
         future.add_done_callback(self._finished.put)
 
@@ -81,11 +89,13 @@ class _Flight:
                 if future in self._positions:
                     return self._land(future)
 
+    @ctrl_c_deferred()
     def cancel_after(self, position: int) -> None:
         for future, k in list(self._positions.items()):
             if k > position and self._may_cancel and future.cancel():
                 del self._positions[future]
 
+    @ctrl_c_deferred()
     def give_up(self) -> None:
         """Record what has finished, without waiting for the rest."""
         self.cancel_after(-1)
@@ -93,6 +103,7 @@ class _Flight:
             with contextlib.suppress(OSError):  # the ledger holds the value even if the journal cannot
                 self._land(future)
 
+    @ctrl_c_deferred()
     def _land(self, future: Future[Any]) -> None:
         position = self._positions.pop(future)
         try:
