@@ -80,6 +80,15 @@ def test_x0_gets_a_search_however_poor_its_value(starts):
     assert result.fun == pytest.approx(-1)
 
 
+def test_a_known_point_can_be_a_start():
+    def two_pits(x):
+        return min(1.0, 1e6 * (x[0] - 2) ** 2, 1e6 * (x[0] - 9) ** 2 - 1)
+
+    points = np.array([[2.0], [9.0011]])
+    result = multistart(two_pits, [2], [(0, 10)], starts=2, known=(points, [two_pits(x) for x in points]))
+    assert result.minima_fun == pytest.approx([-1, 0], abs=1e-6)
+
+
 def test_a_search_that_follows_another_is_dropped_early():
     def bowl(x):
         return float(np.sum(np.cosh(x - 0.3)))

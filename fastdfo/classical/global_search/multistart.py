@@ -16,7 +16,7 @@ from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
 from fastdfo.status import SUCCESSES, Status
 
 RADIUS = 0.2  # of a search's first steps, in widths of the box: wide enough to stride over ripples
-FIRST_SAMPLES = 1.5  # for each of n + 1; every later start adds n + 1
+FIRST_SAMPLES = 1.5  # for each of n + 1; every later start adds n + 1 scattered ones
 STARTS_PER_LANE = 4
 MOST_PARALLEL = 4
 TURN_OF_X0 = 8
@@ -113,9 +113,8 @@ class Race:
             return []
         problem, pool, width = self._problem, self._pool, self._box.width
         best = self.basins.leader.best.x if self.basins.searches else None
-        yield from pool.sample(
-            math.ceil((count if self.begun else count - 1 + FIRST_SAMPLES) * (problem.n + 1)), best
-        )
+        shares = count if self.begun else count - 1 + FIRST_SAMPLES
+        yield from pool.sample(math.ceil(shares * (problem.n + 1)), best)
         searches = []
         for _ in range(count):
             self.begun += 1
