@@ -97,7 +97,7 @@ class Ledger:
         except KeyboardInterrupt:
             raise Interrupted(self._abandon()) from None
         except Exception as error:
-            explain(error, self._abandon())
+            _explain(error, self._abandon())
             raise
 
     def close(self) -> None:
@@ -130,9 +130,8 @@ class Ledger:
         )
         run.adopt(journal.not_replayed())
         recorded = journal.skip_to_end()
-        if (
-            run.nfev < run.settings.maxfev
-        ):  # otherwise nothing can follow, and the old path may yet be resumed
+        # With no budget left nothing can follow, and the old path may yet be resumed.
+        if run.nfev < run.settings.maxfev:
             journal.mark_restart()
         run.start(recorded)
 
@@ -157,7 +156,7 @@ class Ledger:
         return run.result()
 
 
-def explain(error: Exception, result: Result) -> None:
+def _explain(error: Exception, result: Result) -> None:
     """Give `error` the result so far, and a note of its best point."""
     if isinstance(getattr(error, "result", None), Result | None):  # leave the exception's own field alone
         vars(error)["result"] = result
