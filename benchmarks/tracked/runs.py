@@ -1,7 +1,7 @@
 """Whole runs on the compiled chained Rosenbrock function."""
 
 import fastdfo
-from benchmarks.evidence.overhead import time_runs
+from benchmarks.evidence import overhead  # not its time_runs, which asv would take for a benchmark
 from benchmarks.scoring import fastdfo_solver
 from benchmarks.workloads import rosenbrock, rosenbrock_start
 
@@ -25,7 +25,7 @@ class Runs:
 
     def track_time_an_evaluation(self, case: tuple[str, int]) -> float:
         method, n = case
-        return time_runs(fastdfo_solver(method), n, patience=0.3).microseconds
+        return overhead.time_runs(fastdfo_solver(method), n, patience=0.3).microseconds
 
     def track_evaluations(self, case: tuple[str, int]) -> int:
         """Until f is a hundredth of f(x0), or the default budget is spent."""
