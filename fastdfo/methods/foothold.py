@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from fastdfo.batches import Array, Points
-from fastdfo.protocol import Problem, Steps
+from fastdfo.protocol import Outcome, Problem, Steps
+from fastdfo.status import Status
 
 # In units of each variable's size. Near first, since a user's start is seldom far off.
 _DISTANCES = np.array([0.5, 0.05, 1.0, 3.0, 0.2, 1e-3, 2.0, 10.0])
@@ -15,6 +16,8 @@ _TRIES_ON_A_PLATEAU = 24
 
 # A value this many times the size of its neighbours is a penalty, and says nothing of the shape of f.
 CLIFF = 1e10
+
+FLAT = Outcome(Status.CONVERGED, "fun was no lower at any point tried; if it is flat there, start elsewhere.")
 
 
 def find_foothold(problem: Problem, x: Array, value: float, sizes: Array) -> Steps[tuple[Array, float]]:

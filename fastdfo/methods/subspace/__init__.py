@@ -1,0 +1,1 @@
+from fastdfo.methods.subspace.iteration import solve

@@ -1,0 +1,71 @@
+"""What the `subspace` method has learned of the Hessian: a diagonal, and the latest secant pairs."""
+
+import math
+
+import numpy as np
+
+from fastdfo.batches import Array
+from fastdfo.protocol import Problem
+
+MOST_PAIRS, LEAST_PAIRS = 30, 5
+MOST_NUMBERS = 10**7  # in all the pairs' steps
+LEAST_FLATTENING = 0.1
+
+
+class Curvature:
+    def __init__(self, problem: Problem, diagonal: Array) -> None:
+        self.diagonal = diagonal  # positive
+        self.stored = 0
+        self.is_measured = False  # whether second differences have ever set the diagonal
+        memory = max(min(MOST_NUMBERS // problem.n, MOST_PAIRS), LEAST_PAIRS)
+        self._pairs = np.zeros((memory, 2, problem.n))
+        self._kernels = problem.kernels("secants")
+
+    def learn(self, s: Array, g_before: Array, g_after: Array, decrease: float) -> None:
+        """Take a step s over which f fell by `decrease`."""
+        flattening = _flattening(-float(s @ g_before), float(s @ g_after), decrease)
+        y = g_after - flattening * g_before
+        if not 1e-290 < s @ y < math.inf:
+            flattening, y = 1.0, g_after - g_before
+            if not 1e-290 < s @ y < math.inf:
+                return
+        if flattening < 1.0:
+            self._pairs[: self.stored, 1] *= flattening
+        pair = self._pairs[self.stored % len(self._pairs)]
+        pair[0], pair[1] = s, y
+        self.stored += 1
+        self._kernels.update_diagonal(self.diagonal, s, y)
+
+    def measure(self, second_derivatives: Array) -> None:
+        """Take the diagonal from second differences, where they are finite and not zero."""
+        usable = (second_derivatives > 0) & (second_derivatives < math.inf)
+        self.diagonal = np.where(usable, second_derivatives, self.diagonal)
+        self.is_measured = True
+
+    def forget(self) -> None:
+        self.stored = 0
+
+    def newton_step(self, g: Array, free: Array, step: Array) -> float:
+        """Fill in the L-BFGS step. Returns the curvature that it assumes, as a multiple of the diagonal."""
+        return self._kernels.newton_step(self._pairs, self.stored, self.diagonal, free, g, step)
+
+    def separable_step(self, g: Array) -> Array:
+        """The secant step of each variable alone, which is the Newton step if they do not interact."""
+        s, y = self._pairs[(self.stored - 1) % len(self._pairs)]
+        expected = self.diagonal * s * s
+        ratios = np.abs(s * y) / (expected + 1e-3 * expected.mean())
+        return -g / (self.diagonal * np.maximum(ratios, 0.1 * np.partition(ratios, g.size // 2)[g.size // 2]))
+
+
+def _flattening(downhill: float, uphill: float, decrease: float) -> float:
+    """The factor by which f's curvature fell over a step, if f is the square of a quadratic plus a constant.
+
+    `downhill` is minus the slope at the start and `uphill` the slope at the end. The factor r solves
+    4·decrease / (1 + r) = downhill - uphill / r, and is 1 for a quadratic.
+    """
+    if not downhill > 0:
+        return 1.0
+    uphill, decrease = uphill / downhill, decrease / downhill
+    half = 2 * decrease + 0.5 * (uphill - 1)
+    discriminant = half * half + uphill
+    return min(max(half + math.sqrt(discriminant), LEAST_FLATTENING), 1.0) if discriminant > 0 else 1.0
