@@ -37,8 +37,34 @@ def test_the_code_runs(name, tmp_path):
     assert run.returncode == 0, run.stderr
 
 
+def anchors(text):
+    """The anchors that GitHub gives a page's headings."""
+    headings = re.findall(r"^#+ (.*)$", FENCED.sub("", text), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def broken_links(page):
+    prose = re.sub("`[^`]*`", "", FENCED.sub("", page.read_text("utf-8")))
+    broken = []
+    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)", prose):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target.read_text("utf-8"))):
+            broken.append(link)
+    return broken
+
+
+def test_a_link_to_a_missing_file_or_heading_is_broken(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("## The `f_target`, again\n[a](#the-f_target-again) [b](page.md#gone) [c](gone.md)\n")
+    assert broken_links(page) == ["page.md#gone", "gone.md"]
+
+
 @pytest.mark.parametrize("name", PAGES)
-def test_the_links_lead_to_files(name):
-    prose = re.sub("`[^`]*`", "", FENCED.sub("", PAGES[name].read_text("utf-8")))
-    targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
-    assert [target for target in targets if not (PAGES[name].parent / target).exists()] == []
+def test_the_links_lead_somewhere(name):
+    assert broken_links(PAGES[name]) == []
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES["README.md"].read_text("utf-8")
+    assert [name for name in PAGES if name != "README.md" and f"(docs/{name})" not in readme] == []
