@@ -2,11 +2,12 @@
 
     python examples/cyclohexane.py [--output FOLDER]
 
-Push one atom of the chair down, and let the ring relax. After a small push it springs back; after a large
-one it settles as a boat. Both are free of strain, so only their torsion angles tell them apart.
+Push one atom of the chair towards the ring's plane, and let the ring relax. After a small push it springs
+back; pushed right through, it settles as a boat. Both are free of strain: their torsions tell them apart.
 """
 
 import argparse
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -123,8 +124,11 @@ def main(arguments=None):
         angles = np.round(torsions(frames[-1])).astype(int).tolist()
         print(f"{title}: {conformation(frames[-1])}")
         print(f"    strain {result.fun:.1e} after {result.nfev} evaluations; torsions {angles}")
-    folder.mkdir(parents=True, exist_ok=True)
-    draw(relaxations, folder / "cyclohexane.png")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        draw(relaxations, folder / "cyclohexane.png")
+    except OSError as error:
+        sys.exit(f"Cannot write to {folder}: {error.strerror}. Choose another --output.")
     print(f"Wrote {folder / 'cyclohexane.png'}")
 
 

@@ -124,14 +124,17 @@ def read_graph(path):
             f"{path} is not valid XML: {error}. Correct it there, or save it again as GraphML in UTF-8."
         ) from None
     _check_structure(root, path)
+    _use_standard_namespace(root)
     try:
-        return nx.parse_graphml(ElementTree.tostring(_in_namespace(root)))
-    except (nx.NetworkXError, KeyError, ValueError) as error:
-        raise ValueError(f"{path} has GraphML that networkx cannot read: {error!r}.") from None
+        return nx.parse_graphml(ElementTree.tostring(root))
+    except (nx.NetworkXError, AttributeError, KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} has a key, value or edge that networkx cannot read: {error}") from None
 
 
 def _check_structure(root, path):
     """Refuse what networkx would silently drop or invent."""
+    if (name := root.tag.rpartition("}")[2]) != "graphml":
+        raise ValueError(f"{path} begins with <{name}>, not <graphml>. Export the graph as GraphML.")
     graphs = root.findall(".//{*}graph")
     if len(graphs) != 1:
         raise ValueError(
@@ -149,17 +152,21 @@ def _check_structure(root, path):
                 )
 
 
-def _in_namespace(root):
-    """Files that people type often leave the namespace out."""
+def _use_standard_namespace(root):
+    """Files that people type often have none, and some programs write an older one."""
+    namespace = root.tag.removesuffix("graphml")
     for element in root.iter():
-        if not element.tag.startswith("{"):
-            element.tag = f"{{{nx.GraphMLReader.NS_GRAPHML}}}{element.tag}"
-    return root
+        name = element.tag.removeprefix(namespace)
+        if not name.startswith("{"):
+            element.tag = f"{{{nx.GraphMLReader.NS_GRAPHML}}}{name}"
 
 
 def write_graph(graph, positions, path):
     """Write the graph with x, y and perhaps z as node data, in place of any that it had."""
     graph = graph.copy()
+    for data in [*graph.nodes.values(), *graph.edges.values()]:
+        # networkx reads yEd's blank labels as None, and cannot write that.
+        data.update({name: "" for name, value in data.items() if value is None})
     for node, data in graph.nodes(data=True):
         data.pop("z", None)
         data.update(zip("xyz", positions[node].tolist(), strict=False))
@@ -190,6 +197,8 @@ def main(arguments=None):
     parser.add_argument("--output", type=Path, default=Path(), help="the folder to write to")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args(arguments)
+    if options.seed < 0:
+        parser.error("--seed must be at least 0")
     name = options.output / f"{options.graph.stem}-layout"
     try:
         graph = read_graph(options.graph)

@@ -96,6 +96,15 @@ def test_the_output_is_the_graph_with_coordinates_and_a_picture(tmp_path, dimens
     assert imread(tmp_path / "out" / "my graph-layout.png").std() > 0
 
 
+def test_a_blank_label_from_yed_is_written_back(tmp_path):
+    content = """<graphml xmlns:y="http://www.yworks.com/xml/graphml">
+      <key for="node" id="d" yfiles.type="nodegraphics"/>
+      <graph><node id="a"><data key="d"><y:ShapeNode><y:NodeLabel/></y:ShapeNode></data></node></graph>
+    </graphml>"""
+    main([str(saved(tmp_path, content)), "--output", str(tmp_path)])
+    assert nx.read_graphml(tmp_path / "my graph-layout.graphml").nodes["a"] == {"label": "", "x": 0, "y": 0}
+
+
 def test_the_sample_runs(tmp_path, capsys):
     main(["--output", str(tmp_path)])
     assert "24 nodes, 30 edges" in capsys.readouterr().out
@@ -116,8 +125,9 @@ def test_a_graph_without_nodes_gives_an_empty_layout(tmp_path, dimensions):
         PATH.replace("UTF-8", "windows-1252").encode("cp1252"),
         "\n" + PATH.replace("\n", "\r\n"),
         PATH.replace(' xmlns="http://graphml.graphdrawing.org/xmlns"', ""),
+        PATH.replace("org/xmlns", "org/xmlns/graphml"),
     ],
-    ids=["bom", "utf-16", "declared-code-page", "blank-line", "no-namespace"],
+    ids=["bom", "utf-16", "declared-code-page", "blank-line", "no-namespace", "older-namespace"],
 )
 def test_other_ways_to_save_the_file_give_the_same_graph(tmp_path, content):
     assert list(read_graph(saved(tmp_path, content)).edges) == [("Zoë", "$b^$"), ("$b^$", "c")]
@@ -127,12 +137,14 @@ BAD_FILES = {
     "is empty": "",
     "not valid XML.*line 6": PATH.encode("cp1252"),
     "not valid XML.*line 1": "a,b\nb,c\n",
-    "0 <graph>": "<html/>",
+    "<gexf>, not <graphml>": '<gexf><graph><nodes><node id="a"/></nodes></graph></gexf>',
+    "0 <graph>": "<graphml/>",
     "2 <graph>": PATH.replace("</graphml>", "<graph/></graphml>"),
     "missing or repeated id": PATH.replace('<node id="c"/>', "<node/>"),
     "target, 'd', is not one of its nodes": PATH.replace('target="c"', 'target="d"'),
     "cannot read.*1,5": PATH.replace("1.5", "1,5"),
     "cannot read.*complex": PATH.replace("double", "complex"),
+    "key, value or edge": PATH.replace('"double"/>', '"double"><default/></key>'),
 }
 
 
