@@ -99,18 +99,19 @@ def _cost(counts: list[float]) -> Cost:
 
 
 def table(costs: dict[str, dict[str, Cost]], seeds: int) -> str:
-    """Markdown: median / mean, with the number of runs that succeeded where some did not."""
+    """Markdown. In the geometric mean, an infinite figure counts as the budget."""
     solvers = list(next(iter(costs.values())))
     rows = [["Median / mean", *solvers], ["---"] * (len(solvers) + 1)]
-    for name, row in costs.items():
-        notes = [f" ({cost.solved} of {seeds})" if cost.solved < seeds else "" for cost in row.values()]
-        cells = [f"{cost.median:.0f} / {cost.mean:.0f}" for cost in row.values()]
-        rows.append([name, *map(str.__add__, cells, notes)])
-    overall = [
-        np.exp(np.mean([np.log(row[solver][:2]) for row in costs.values()], axis=0)) for solver in solvers
-    ]
+    rows += [[name, *(_cell(cost, seeds) for cost in row.values())] for name, row in costs.items()]
+    figures = np.nan_to_num([[cost[:2] for cost in row.values()] for row in costs.values()], posinf=BUDGET)
+    overall = np.exp(np.log(figures).mean(axis=0))
     rows.append(["Geometric mean", *(f"{median:.0f} / {mean:.0f}" for median, mean in overall)])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def _cell(cost: Cost, seeds: int) -> str:
+    figures = " / ".join(f"{figure:.0f}" if figure < math.inf else f"> {BUDGET}" for figure in cost[:2])
+    return figures if cost.solved == seeds else f"{figures} ({cost.solved} of {seeds})"
 
 
 if __name__ == "__main__":

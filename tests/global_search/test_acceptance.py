@@ -5,6 +5,7 @@ import pytest
 
 from fastdfo.classical.global_search.acceptance import RULES, tunnel
 from fastdfo.classical.global_search.annealing import Walk
+from fastdfo.classical.global_search.best import Best
 from fastdfo.classical.global_search.moves import Moves
 from fastdfo.classical.global_search.region import Box
 
@@ -49,7 +50,7 @@ class FixedMoves(Moves):
 def test_which_rules_sample_the_boltzmann_distribution(name, boltzmann):
     # f = x on [0, 1], so the walls matter too: clipping there would pile up weight at 0.
     rng, temperature = np.random.default_rng(0), 0.25
-    walk = Walk(np.array([0.5]), 0.5, FixedMoves(Box(np.zeros(1), np.ones(1)), rng), rng, None)
+    walk = Walk(Best(np.array([0.5]), 0.5), FixedMoves(Box(np.zeros(1), np.ones(1)), rng), rng, None)
     steps, value = walk.stage(20_000, temperature, RULES[name]), None
     with pytest.raises(StopIteration) as end:
         while True:

@@ -4,7 +4,13 @@ import pytest
 import fastdfo
 from fastdfo import Status
 from fastdfo.classical.global_search.acceptance import RULES
+from fastdfo.classical.global_search.annealed_simplex import HotSimplex
+from fastdfo.classical.global_search.annealing import Walk
+from fastdfo.classical.global_search.best import Best
 from fastdfo.classical.global_search.cooling import SCHEDULES
+from fastdfo.classical.global_search.moves import Moves
+from fastdfo.classical.global_search.region import Box
+from fastdfo.protocol import Problem
 
 BOUNDS = [(-5, 5)] * 2
 TRAP = [2.7468, 2.7468]  # the highest of four minima
@@ -65,6 +71,34 @@ def test_the_temperatures_follow_the_units_of_f(method):
 def test_a_fall_without_limit_is_no_success_even_without_the_polish(method):
     result = fastdfo.minimize(lambda x: x[0] + x[1], [0, 0], method=method, polish=False)
     assert result.status == Status.STALLED and "still falling" in result.message
+
+
+def test_a_cold_walk_far_above_the_best_point_goes_back_to_it():
+    rng = np.random.default_rng(0)
+    walk = Walk(Best(np.zeros(1), 0.0), Moves(Box(-np.ones(1), np.ones(1)), rng), rng, None)
+    walk.x, walk.value = np.ones(1), 5.0
+    walk.return_if_lost(1.0, RULES["metropolis"])
+    assert (walk.x, walk.value) == (1, 5)
+    walk.return_if_lost(0.1, RULES["metropolis"])
+    assert (walk.x, walk.value) == (0, 0)
+
+
+def test_tunnelling_measures_the_current_value_from_the_latest_best():
+    rng, best = np.random.default_rng(0), Best(np.zeros(1), 3.0)
+    walk = Walk(best, Moves(Box(-np.ones(1), np.ones(1)), rng), rng, 0.5)
+    assert walk.energy(walk.value) == 0
+    best.value = 1.0
+    assert walk.energy(walk.value) == pytest.approx(1 - 1 / np.e)
+
+
+def test_the_best_point_joins_a_cold_simplex_far_above_it_only_once():
+    problem = Problem(np.zeros(1), -np.ones(1), np.ones(1), 1e-8, np.random.default_rng(0))
+    hot = HotSimplex(problem, Best(np.zeros(1), 0.0))
+    hot.simplex.vertices[:], hot.simplex.values[:] = [[0.6], [0.5]], [6, 5]
+    for temperature, values in [(1.0, [6, 5]), (0.1, [0, 5]), (0.1, [0, 5])]:
+        hot.return_if_lost(temperature)
+        assert hot.simplex.values.tolist() == values
+    assert hot.simplex.vertices.tolist() == [[0], [0.5]]
 
 
 def test_a_frozen_simplex_is_plain_nelder_mead():

@@ -74,3 +74,8 @@ def test_noise_does_not_hide_the_lower_well(method):
         lambda x: two_wells(x) + 1e-3 * rng.normal(), [TRAP, 0], method=method, bounds=[(-3, 3)] * 2
     )
     assert result.success and result.x == pytest.approx([LOWEST_AT, 0.5], abs=0.1)
+
+
+def test_the_local_searches_add_no_field_to_the_result(method):
+    plain, result = (fastdfo.minimize(two_wells, [0], method=m, noise=1e-3) for m in ("nelder-mead", method))
+    assert set(result) - set(plain) == ({"minima", "minima_fun"} if method == "multistart" else set())

@@ -30,7 +30,10 @@ def test_a_minimum_that_is_never_reached_costs_infinity(monkeypatch):
     monkeypatch.setattr(multimodal, "BUDGET", 100)
     costs = multimodal.compare({"too low": STANDARD["Branin"]._replace(minimum=0)}, ["dual_annealing"], 1)
     assert costs == {"too low": {"dual_annealing": (math.inf, math.inf, 0)}}
-    assert "inf / inf (0 of 1)" in multimodal.table(costs, 1)
+    assert multimodal.table(costs, 1).splitlines()[2:] == [
+        "| too low | > 100 / > 100 (0 of 1) |",
+        "| Geometric mean | 100 / 100 |",
+    ]
 
 
 def test_multistart_needs_fewer_evaluations_than_its_peers():

@@ -1,17 +1,31 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import fastdfo
-from benchmarks.multimodal_problems import STANDARD, branin, six_hump_camel
+from benchmarks.multimodal_problems import STANDARD, branin, rastrigin, six_hump_camel
 from fastdfo import Status
+from fastdfo.classical.global_search.best import Best
+from fastdfo.classical.global_search.multistart.basins import Basins
+from fastdfo.classical.global_search.multistart.starts import Starts
 from fastdfo.classical.global_search.region import Box
-from fastdfo.classical.global_search.starts import Starts
+from fastdfo.protocol import Outcome
 
 CAMEL_BOX = [(-3, 3), (-2, 2)]
+UNIT_INTERVAL = Box(np.zeros(1), np.ones(1))
 
 
 def multistart(fun, x0, bounds, **options):
     return fastdfo.minimize(fun, x0, method="multistart", bounds=bounds, **options)
+
+
+def sampled(sampling):
+    """The points that it asks for, of a function with minima at 0.2 and 0.8."""
+    x = next(sampling).rows[:, 0]
+    with pytest.raises(StopIteration):
+        sampling.send(np.minimum((x - 0.2) ** 2, 0.01 + (x - 0.8) ** 2))
+    return x
 
 
 def batch_sizes(**options):
@@ -80,6 +94,28 @@ def test_x0_gets_a_search_however_poor_its_value(starts):
     assert result.fun == pytest.approx(-1)
 
 
+@pytest.mark.parametrize(("starts", "parallel_starts"), [(1, 1), (2, 1), (2, 2), (3, 2)])
+def test_the_answer_is_a_minimum_and_never_a_mere_sample(starts, parallel_starts):
+    options = {"starts": starts, "parallel_starts": parallel_starts}
+    for seed in range(12):
+        result = multistart(rastrigin, [5, 5], [(-4, 6)] * 2, seed=seed, **options)
+        assert (result.minima[0].tolist(), result.minima_fun[0]) == (result.x.tolist(), result.fun)
+
+
+@pytest.mark.parametrize(("ceiling", "lowest"), [(1, 0), (-1, -1)], ids=["round-a-well", "everywhere"])
+def test_a_plateau_is_a_minimum_only_if_nothing_is_lower(ceiling, lowest):
+    result = multistart(lambda x: min(ceiling, (x - 1) @ (x - 1)), [4, 4], [(-5, 5)] * 2)
+    assert result.minima_fun == pytest.approx([lowest], abs=1e-12)
+
+
+def test_a_search_left_creeping_along_a_valley_is_no_minimum():
+    basins = Basins(np.ones(1))
+    for value, fall, outcome in [(0, 0, Outcome(Status.CONVERGED)), (1, 0.01, None), (2, 1e-7, None)]:
+        basins.add([SimpleNamespace(best=Best(np.zeros(1), value), stride=1e-4, fall=fall, outcome=outcome)])
+    basins.drop_unsettled()
+    assert [minimum.value for minimum in basins.minima()] == [0, 2]
+
+
 def test_a_known_point_can_be_a_start():
     def two_pits(x):
         return min(1.0, 1e6 * (x[0] - 2) ** 2, 1e6 * (x[0] - 9) ** 2 - 1)
@@ -97,21 +133,24 @@ def test_a_search_that_follows_another_is_dropped_early():
     assert (many - one) / 20 < 0.6 * one
 
 
-def test_parallel_fills_the_batches():
-    alone, together = batch_sizes(starts=24, parallel=1), batch_sizes(starts=24, parallel=8)
+def test_parallel_starts_fill_the_batches():
+    alone, together = batch_sizes(starts=24, parallel_starts=1), batch_sizes(starts=24, parallel_starts=8)
     assert np.median(alone) == 1 and len(together) < len(alone) / 3
 
 
 def test_a_sample_beside_a_lower_point_is_passed_over():
-    starts = Starts(Box(np.zeros(1), np.ones(1)), np.random.default_rng(0))
-    sampling = starts.sample(32, None)
-    x = next(sampling).rows[:, 0]
-    with pytest.raises(StopIteration):
-        sampling.send(np.minimum((x - 0.2) ** 2, 0.01 + (x - 0.8) ** 2))
+    starts = Starts(UNIT_INTERVAL, np.random.default_rng(0))
+    sampled(starts.sample(32, []))
     assert [starts.take().x.item() for _ in range(2)] == pytest.approx([0.2, 0.8], abs=0.04)
 
 
-@pytest.mark.parametrize("option", ["starts", "parallel"])
+def test_the_mean_of_the_lowest_minima_is_sampled_once():
+    starts = Starts(UNIT_INTERVAL, np.random.default_rng(0))
+    lowest = list(np.array([[0.25], [0.5], [0.375]]))
+    assert [0.375 in sampled(starts.sample(1, lowest)) for _ in range(2)] == [True, False]
+
+
+@pytest.mark.parametrize("option", ["starts", "parallel_starts"])
 def test_a_wrong_count_is_refused_before_the_first_call(option):
     with pytest.raises(ValueError, match=f"{option} must be at least 1"):
         multistart(pytest.fail, [0], [(0, 1)], **{option: 0})

@@ -10,11 +10,11 @@ from fastdfo.batches import Array, Points
 from fastdfo.classical.direct import nelder_mead
 from fastdfo.classical.direct.simplex import Simplex
 from fastdfo.classical.global_search.best import Best
-from fastdfo.classical.global_search.cooling import next_temperature, read_cooling
-from fastdfo.classical.global_search.local import finish, read_polish
+from fastdfo.classical.global_search.cooling import is_lost, next_temperature, read_cooling
+from fastdfo.classical.global_search.local import finish_cooling
 from fastdfo.classical.global_search.region import box_around, has_left
 from fastdfo.classical.global_search.survey import survey
-from fastdfo.protocol import ITERATION, Iterate, Outcome, Problem, Request, Steps
+from fastdfo.protocol import ITERATION, Outcome, Problem, Request, Steps
 
 # A move takes about two evaluations, so this leaves a third of the default budget for the polish.
 STAGES = 40
@@ -40,24 +40,24 @@ def solve(
         schedule, stages, None if frozen else temperature, final_temperature, reheat_temperature
     )
     moves = SWEEPS * (n + 1) if moves is None else checks.count("moves", moves)
-    polish = read_polish(polish)
+    polish = checks.flag("polish", polish)
     if frozen:
         return (yield from nelder_mead.solve(problem))
 
     best, values = yield from survey(problem, cooling)
     temperatures = cooling.temperatures(values)
-    simplex = HotSimplex(problem, best)
-    yield from simplex.surround_best()
+    hot = HotSimplex(problem, best)
+    yield from hot.surround_best()
     now: float | None = next(temperatures)
     while now is not None:
-        moving = has_left(problem, simplex.centre, best.x)
+        moving = has_left(problem, hot.centre, best.x)
         if moving or best.value == math.inf:
-            yield from simplex.surround_best()
-        simplex.return_if_lost(now)
-        energies = yield from simplex.stage(moves if best.value < math.inf else 1, now)
+            yield from hot.surround_best()
+        hot.return_if_lost(now)
+        energies = yield from hot.stage(moves if best.value < math.inf else 1, now)
         yield ITERATION
         now = next_temperature(temperatures, energies, now, n)
-    return (yield from finish(problem, best.x, best.value, simplex.box.width, polish=polish, moving=moving))
+    return (yield from finish_cooling(problem, best, hot.box.width, polish=polish, moving=moving))
 
 
 class HotSimplex:
@@ -69,7 +69,7 @@ class HotSimplex:
     def __init__(self, problem: Problem, best: Best) -> None:
         self._problem, self._best = problem, best
         endless = np.full(problem.n, np.inf)
-        self._simplex = Simplex(dataclasses.replace(problem, lower=-endless, upper=endless))
+        self.simplex = Simplex(dataclasses.replace(problem, lower=-endless, upper=endless))
         self.centre, self.box = best.x, box_around(problem, best.x)
 
     def surround_best(self) -> Steps[None]:
@@ -79,18 +79,18 @@ class HotSimplex:
 
     def return_if_lost(self, temperature: float) -> None:
         """Put the best point in place of the worst vertex, if all lie higher than the heat explains."""
-        vertices, values = self._simplex.vertices, self._simplex.values
-        if values.min() - self._best.value > (values.size + 10) * temperature:
+        vertices, values = self.simplex.vertices, self.simplex.values
+        if is_lost(values.min() - self._best.value, temperature, self._problem.n):
             worst = values.argmax()
             vertices[worst], values[worst] = self._best.x, self._best.value
 
     def stage(self, count: int, temperature: float) -> Steps[list[float]]:
         """Make `count` moves at one temperature. Returns the lowest vertex's value after each sweep."""
-        simplex, rng = self._simplex, self._problem.rng
+        simplex, rng = self.simplex, self._problem.rng
         energies = []
         for move in range(count):
             # An exponential variate is −ln u.
-            yield from self._mirrored(simplex.move(lambda k: rng.exponential(temperature, k)))
+            yield from self._best.relay(simplex.move(lambda k: rng.exponential(temperature, k)), self._mirror)
             if move % simplex.values.size == 0:
                 lowest = simplex.values.argmin()
                 energies.append(simplex.values.item(lowest))
@@ -100,22 +100,10 @@ class HotSimplex:
 
     def _build(self, x: Array, value: float) -> Steps[None]:
         steps = self._problem.rng.uniform(-0.5, 0.5, x.size)
-        steps += np.copysign(0.1, steps)
-        yield from self._mirrored(self._simplex.build(x, value, steps * self.box.width))
+        steps += np.copysign(0.1, steps)  # or an edge could be too short to move along
+        yield from self._best.relay(self.simplex.build(x, value, steps * self.box.width), self._mirror)
 
-    def _mirrored(self, steps: Steps[None]) -> Steps[None]:
-        """Evaluate the image in the box of each point that `steps` asks for."""
-        answer = None
-        while True:
-            try:
-                asked = steps.send(answer)
-            except StopIteration:
-                return
-            assert not isinstance(asked, Iterate)
-            request: Request
-            if isinstance(asked, np.ndarray):
-                request = self.box.reflect(asked)
-            else:
-                request = Points(self.box.reflect(asked.dense()))
-            answer = yield request
-            self._best.note(request, answer)
+    def _mirror(self, request: Request) -> Request:
+        if isinstance(request, np.ndarray):
+            return self.box.reflect(request)
+        return Points(self.box.reflect(request.dense()))

@@ -1,11 +1,13 @@
 """The best point that a part of a method has evaluated."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from fastdfo.batches import Array
-from fastdfo.protocol import Iterate, Request, Steps, T
+from fastdfo.batches import Array, Batch
+from fastdfo.protocol import ITERATION, Iterate, Request, Steps, T
 
 
 @dataclass
@@ -13,21 +15,26 @@ class Best:
     x: Array
     value: float
 
-    def note(self, request: Request, values: float | Array) -> None:
-        if isinstance(request, np.ndarray):
-            if values < self.value:
-                self.x, self.value = request.copy(), float(values)
-        elif len(request) and np.min(values) < self.value:
-            self.x, self.value = request.point(int(np.argmin(values))), float(np.min(values))
+    def note(self, batch: Batch, values: Array) -> None:
+        if len(batch) and values.min() < self.value:
+            self.x, self.value = batch.point(int(values.argmin())), float(values.min())
 
-    def watch(self, steps: Steps[T]) -> Steps[T]:
-        """Run `steps`, and note each value that it is sent."""
-        answer = None
+    def relay(self, steps: Steps[T], place: Callable[[Request], Request], answer: Any = None) -> Steps[T]:
+        """Run `steps`, which works in other coordinates, and note its values.
+
+        `place` turns each of its requests into a fresh one in ours. It is first sent `answer`.
+        """
         while True:
             try:
                 asked = steps.send(answer)
             except StopIteration as end:
                 return end.value
-            answer = yield asked
-            if not isinstance(asked, Iterate):
-                self.note(asked, answer)
+            if isinstance(asked, Iterate):
+                answer = yield ITERATION
+                continue
+            request = place(asked)
+            answer = yield request
+            if not isinstance(request, np.ndarray):
+                self.note(request, answer)
+            elif answer < self.value:
+                self.x, self.value = request, answer

@@ -41,7 +41,7 @@ class Cooling:
         if self.schedule == "adaptive":
             return adaptive(first, last, self.stages)
         if self.schedule == "reheating":
-            return reheating(first, last, self.stages, self.reheat or math.sqrt(first) * math.sqrt(last))
+            return reheating(first, last, self.stages, self.reheat or _between(first, last, 0.5))
         return exponential(first, last, self.stages)
 
 
@@ -74,14 +74,19 @@ def _small_and_large(changes: Array) -> tuple[float, float]:
     return small, float(sizes[sizes <= PENALTY * small].max())
 
 
+def _between(first: float, last: float, share: float) -> float:
+    """That share of the way on a log scale. The ratio of the two could overflow."""
+    return first ** (1 - share) * last**share
+
+
 def exponential(first: float, last: float, stages: int) -> Temperatures:
-    for temperature in np.geomspace(first, last, stages):
-        yield float(temperature)
+    for k in range(stages):
+        yield _between(first, last, k / max(stages - 1, 1))
 
 
 def linear(first: float, last: float, stages: int) -> Temperatures:
-    for temperature in np.linspace(first, 0, stages):
-        yield max(float(temperature), last)
+    for k in range(stages):
+        yield max(first * (1 - k / max(stages - 1, 1)), last)
 
 
 def adaptive(first: float, last: float, stages: int) -> Temperatures:
@@ -90,8 +95,7 @@ def adaptive(first: float, last: float, stages: int) -> Temperatures:
     for left in range(stages - 1, 0, -1):
         capacity = yield temperature
         speed = 3 / (1 + 2 * math.sqrt(min(capacity, 9.0)))
-        share = 1.0 if left == 1 else min(speed / left, 0.75)
-        temperature = temperature ** (1 - share) * last**share
+        temperature = _between(temperature, last, 1.0 if left == 1 else min(speed / left, 0.75))
     yield temperature
 
 
@@ -101,6 +105,11 @@ def reheating(first: float, last: float, stages: int, reheat: float) -> Temperat
     yield from exponential(first, last, stages - 2 * short)
     yield from exponential(reheat, last, short)
     yield from exponential(reheat, last, short)
+
+
+def is_lost(height: float, temperature: float, n: int) -> bool:
+    """Whether a state lies higher above the best than the heat explains, which in a bowl is about nT/2."""
+    return height > (n + 10) * temperature
 
 
 def next_temperature(temperatures: Temperatures, energies: list[float], now: float, n: int) -> float | None:

@@ -2,71 +2,59 @@
 
 import dataclasses
 import math
+from functools import partial
 
 import numpy as np
 
 from fastdfo.batches import Array, Points, Probes
+from fastdfo.classical.global_search.best import Best
 from fastdfo.methods.auto import choose
-from fastdfo.protocol import ITERATION, Iterate, Outcome, Problem, Request, Steps
+from fastdfo.protocol import Outcome, Problem, Request, Steps
 from fastdfo.status import SUCCESSES, Status
+
+POLISH_RADIUS = 0.01  # in widths of the box
 
 
 def descend(
-    problem: Problem,
-    start: Array,
-    value: float,
-    width: Array,
-    radius: float,
-    known: tuple[Array, Array] | None = None,
+    problem: Problem, best: Best, width: Array, radius: float, known: tuple[Array, Array] | None = None
 ) -> Steps[Outcome]:
-    """Run `auto` from `start`, whose value is known. Its first steps are `radius` times `width`."""
+    """Run `auto` from `best`, which follows it down. Its first steps are `radius` times `width`."""
     local = dataclasses.replace(
         problem,
-        x0=start / width,
+        x0=np.clip(best.x, problem.lower, problem.upper) / width,  # rounding can leave it just outside
         lower=problem.lower / width,
         upper=problem.upper / width,
         rng=np.random.default_rng(problem.rng.integers(2**63)),
         initial_radius=radius,
         scaled=True,
         known=None if known is None else (known[0] / width, known[1]),
-        to_user=lambda u: problem.to_user(u * width),
-        report={},
+        report={},  # what one search finds out, such as the noise, is no field of the whole run's result
     )
     steps = choose(problem.n).solve(local)
-    next(steps)  # every method asks for its start first
-    answer: float | Array | None = value
-    while True:
-        try:
-            asked = steps.send(answer)
-        except StopIteration as end:
-            return end.value
-        answer = yield ITERATION if isinstance(asked, Iterate) else _stretch(asked, width)
+    next(steps)  # every method asks for its start first, and that value is known
+    return best.relay(steps, partial(_stretch, width), best.value)
 
 
-def _stretch(request: Request, width: Array) -> Request:
+def _stretch(width: Array, request: Request) -> Request:
     if isinstance(request, Probes):
         return Probes(request.base * width, request.indices, request.coordinates * width[request.indices])
     return Points(request.rows * width) if isinstance(request, Points) else request * width
 
 
-def read_polish(polish: object) -> bool:
-    if not isinstance(polish, bool | np.bool_):
-        raise TypeError(f"polish must be True or False, not {polish!r}.")
-    return bool(polish)
+def reworded(outcome: Outcome, message: str) -> Outcome:
+    """A local search's success in the global method's words. A failure keeps its own."""
+    return Outcome(outcome.status, message) if outcome.status in SUCCESSES else outcome
 
 
-def finish(
-    problem: Problem, best: Array, value: float, width: Array, *, polish: bool, moving: bool
+def finish_cooling(
+    problem: Problem, best: Best, width: Array, *, polish: bool, moving: bool
 ) -> Steps[Outcome]:
-    """End a cooling schedule at its best point, which may still have been `moving` fast."""
-    if value == math.inf:
+    """End a schedule at its best point, which may still have been `moving` fast."""
+    if best.value == math.inf:
         return Outcome(Status.ALL_FAILED)
     if polish:
-        outcome = yield from descend(problem, best, value, width, 0.01)
-        if outcome.status not in SUCCESSES:
-            return outcome
-        message = "Cooled, then polished the best point; raise moves and maxfev to search more widely."
-        return Outcome(outcome.status, message)
+        outcome = yield from descend(problem, best, width, POLISH_RADIUS)
+        return reworded(outcome, "Cooled, then polished the best point; raise moves and maxfev to be surer.")
     if moving:
         message = "fun was still falling when the schedule ended; give bounds, or raise initial_radius."
         return Outcome(Status.STALLED, message)

@@ -7,15 +7,16 @@ import numpy as np
 from fastdfo import checks
 from fastdfo.batches import Array, Points
 from fastdfo.classical.global_search.best import Best
-from fastdfo.classical.global_search.local import descend
+from fastdfo.classical.global_search.local import descend, reworded
 from fastdfo.classical.global_search.region import box_around
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
-from fastdfo.status import SUCCESSES, Status
+from fastdfo.status import Status
 
 # 8 stages of 3 steps of 12(n + 1) samples leave two fifths of the default budget for the last runs.
 STAGES = 8
 STEPS = 3
 SAMPLES_PER_VARIABLE = 12
+MOST_COUPLED = 40  # variables; a full Hessian's fit takes memory that grows as n⁴
 PENALTY = 1e6  # values are capped this many times the spread of the low ones above the lowest
 
 
@@ -55,19 +56,13 @@ def solve(
             x = np.clip(x + spread * step, box.low, box.high)
         yield ITERATION
 
-    value = yield x
-    best.note(x, value)
-    if best.value == math.inf:
-        return Outcome(Status.ALL_FAILED)
-    outcome = Outcome(Status.CONVERGED)
-    ending = Best(x, value)
-    if value < math.inf:
-        outcome = yield from ending.watch(descend(problem, x, value, box.width, final_width))
-    if best.value < ending.value:  # a sample fell into a well too narrow to show in the average
-        outcome = yield from descend(problem, best.x, best.value, box.width, final_width)
-    if outcome.status in SUCCESSES:
-        return Outcome(outcome.status, "Followed the smoothed minimum; raise samples and maxfev to be surer.")
-    return outcome
+    smoothed = Best(x, (yield x))
+    outcome = Outcome(Status.ALL_FAILED)
+    if smoothed.value < math.inf:
+        outcome = yield from descend(problem, smoothed, box.width, final_width)
+    if best.value < smoothed.value:  # a sample fell into a well too narrow to show in the average
+        outcome = yield from descend(problem, best, box.width, final_width)
+    return reworded(outcome, "Followed the smoothed minimum; raise samples and maxfev to be surer.")
 
 
 def fit_quadratic(offsets: Array, values: Array) -> tuple[Array, Array]:
@@ -76,7 +71,8 @@ def fit_quadratic(offsets: Array, values: Array) -> tuple[Array, Array]:
     Over Gaussian offsets, these tend to the derivatives of the smoothed f (Stein's identity).
     """
     m, n = offsets.shape
-    rows, columns = np.triu_indices(n) if m >= (n + 1) * (n + 2) else np.diag_indices(n)
+    coupled = m >= (n + 1) * (n + 2) and n <= MOST_COUPLED
+    rows, columns = np.triu_indices(n) if coupled else np.diag_indices(n)
     design = np.hstack([np.ones((m, 1)), offsets, offsets[:, rows] * offsets[:, columns]])
     coefficients = np.linalg.lstsq(design, _tame(values))[0]
     triangle = np.zeros((n, n))

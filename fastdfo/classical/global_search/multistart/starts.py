@@ -10,7 +10,9 @@ from fastdfo.classical.global_search.region import Box
 from fastdfo.protocol import Steps
 
 MOST_KEPT = 2_000  # older points are forgotten, so that a long run's cost stays linear
-SHARED_PER_VARIABLE = 10
+SHARED_PER_VARIABLE = 10  # points handed to a search
+MOST_AVERAGED = 8  # minima
+ALREADY_TRIED = 1e-3  # in widths of the box
 
 
 class Starts:
@@ -21,7 +23,7 @@ class Starts:
     """
 
     def __init__(self, box: Box, rng: np.random.Generator) -> None:
-        from scipy.stats import qmc
+        from scipy.stats import qmc  # here, since it is slow to import
 
         n = box.low.size
         self.nfev = 0
@@ -32,17 +34,17 @@ class Starts:
         self._points, self._values = np.empty((MOST_KEPT, n)), np.empty(MOST_KEPT)
         self._isolation = np.empty(MOST_KEPT)  # -1 for a point that is no candidate
 
-    def sample(self, count: int, best: Array | None) -> Steps[None]:
-        """Evaluate `count` scattered points, and as many that are `best` with one variable drawn afresh.
-
-        The latter find the lower minima of a function whose variables act fairly independently.
-        """
-        low, n = self._box.low, self._width.size
-        rows = low + self._width * self._sobol.random(count)
-        if best is not None:
-            varied, axes = np.tile(best, (count, 1)), (np.arange(count) + self._rng.integers(n)) % n
-            varied[np.arange(count), axes] = low[axes] + self._width[axes] * self._rng.random(count)
-            rows = np.vstack([rows, varied])
+    def sample(self, count: int, lowest: list[Array]) -> Steps[None]:
+        """Evaluate `count` scattered points, and guesses from the `lowest` minima so far, the best first."""
+        rows = self._box.low + self._width * self._sobol.random(count)
+        if lowest:
+            rows = np.vstack([rows, self._vary(lowest[0], count)])
+        if len(lowest) >= 3:
+            # Where minima are ripples on a bowl, the low ones surround its bottom.
+            averaged = self._rng.integers(2, min(len(lowest), MOST_AVERAGED), endpoint=True)
+            mean = np.mean(lowest[:averaged], axis=0)
+            if self._distances(mean).min(initial=math.inf) > ALREADY_TRIED:
+                rows = np.vstack([rows, mean])
         values = yield Points(rows)
         self.nfev += len(rows)
         for x, value in zip(rows, values, strict=True):
@@ -70,12 +72,22 @@ class Starts:
         isolation[k] = -1.0
         return Best(self._points[k].copy(), float(values[k]))
 
+    def withdraw(self, x: Array) -> None:
+        """A point that gets a search some other way is no longer a candidate."""
+        self._kept()[1][self._distances(x) == 0] = -1.0
+
     def around(self, start: Best) -> tuple[Array, Array]:
         """`start` and the nearest higher points, which give a search its first model for nothing."""
         higher = np.flatnonzero(self._kept()[0] > start.value)
         nearest = higher[self._distances(start.x)[higher].argsort(kind="stable")]
         nearest = nearest[: SHARED_PER_VARIABLE * start.x.size]
         return np.vstack([start.x, self._points[nearest]]), np.append(start.value, self._values[nearest])
+
+    def _vary(self, x: Array, count: int) -> Array:
+        """Copies of x with one variable drawn afresh: good guesses where variables act independently."""
+        rows, axes = np.tile(x, (count, 1)), (np.arange(count) + self._rng.integers(x.size)) % x.size
+        rows[np.arange(count), axes] = self._box.low[axes] + self._width[axes] * self._rng.random(count)
+        return rows
 
     def _kept(self) -> tuple[Array, Array]:
         return self._values[: self._size], self._isolation[: self._size]

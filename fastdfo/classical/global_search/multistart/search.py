@@ -20,7 +20,10 @@ class Mark(NamedTuple):
 
 
 class Search:
-    """A local search that waits for the values of `request`, or has ended with an `outcome`."""
+    """A local search that waits for the values of `request`, or has ended with an `outcome`.
+
+    `steps` keeps `best` up to date.
+    """
 
     def __init__(self, steps: Steps[Outcome], best: Best, width: Array) -> None:
         self.best = best
@@ -41,13 +44,10 @@ class Search:
         request = self.request
         assert request is not None
         self._nfev += values.size
-        if not isinstance(
-            request, Probes
-        ):  # probes measure slopes, at a distance that says nothing of progress
+        # Probes measure slopes, at a distance that says nothing of progress.
+        if not isinstance(request, Probes):
             self._stride = max(self._stride, float((np.abs(self.rows() - self.best.x) / self._width).max()))
-        answer = values.item() if isinstance(request, np.ndarray) else values
-        self.best.note(request, answer)
-        self._advance(answer)
+        self._advance(values.item() if isinstance(request, np.ndarray) else values)
 
     def _advance(self, answer: float | Array | None) -> None:
         while True:

@@ -3,7 +3,9 @@
 import numpy as np
 
 from fastdfo.batches import Array
-from fastdfo.classical.global_search.search import Search
+from fastdfo.classical.global_search.best import Best
+from fastdfo.classical.global_search.multistart.search import Search
+from fastdfo.methods.foothold import FLAT
 from fastdfo.status import Status
 
 # Lengths are in widths of the box.
@@ -11,7 +13,9 @@ NEAR = 0.03  # a search this close to a lower one is heading the same way
 SAME = 1e-3  # minima this close are one
 COARSE = 1e-3  # strides this short have located a minimum
 SHORT = 0.05  # strides this short no longer leap between basins
-HOPELESS = 0.03  # a recent fall in f, as a share of the gap to the leader
+# Recent falls in f, as shares of the gap to the leader.
+HOPELESS = 0.03  # too slow to overtake it
+SETTLED = 1e-4  # at the bottom, not creeping along a valley
 
 
 def is_located(search: Search) -> bool:
@@ -31,6 +35,22 @@ class Basins:
     def leader(self) -> Search:
         return self.searches[0]
 
+    def minima(self) -> list[Best]:
+        """Those located so far. A plateau counts only if nothing is lower."""
+        located = filter(is_located, self.searches)
+        return [search.best for search in located if search.outcome != FLAT or search is self.leader]
+
+    def add(self, searches: list[Search]) -> None:
+        self.searches = sorted(self.searches + searches, key=lambda search: search.best.value)
+
+    def drop_unsettled(self) -> None:
+        """Forget the searches that will not be finished, unless they have all but stopped falling."""
+        self.searches = [
+            search
+            for search in self.searches
+            if search.outcome is not None or search.fall <= SETTLED * self._gap(search)
+        ]
+
     def review(self, moved: list[Search]) -> None:
         """After these searches have moved, drop the higher of any two that have met."""
         self.searches.sort(key=lambda search: search.best.value)
@@ -44,8 +64,10 @@ class Basins:
 
     def cannot_win(self, search: Search) -> bool:
         """Whether it has slowed down too far above the leader to overtake it."""
-        gap = search.best.value - self.leader.best.value
-        return search.stride <= SHORT and search.fall < HOPELESS * gap
+        return search.stride <= SHORT and search.fall < HOPELESS * self._gap(search)
+
+    def _gap(self, search: Search) -> float:
+        return search.best.value - self.leader.best.value
 
     def _is_sharp(self, search: Search) -> bool:
         return is_located(search) and not self._noisy

@@ -1,47 +1,26 @@
-"""Multistart: `auto` from scattered starts, several at a time."""
+"""When multistart begins, pauses and finishes its searches."""
 
 import dataclasses
 import math
 
 import numpy as np
 
-from fastdfo import checks
-from fastdfo.classical.global_search.basins import SAME, Basins, is_located
 from fastdfo.classical.global_search.best import Best
 from fastdfo.classical.global_search.local import descend
+from fastdfo.classical.global_search.multistart.basins import SAME, Basins, is_located
+from fastdfo.classical.global_search.multistart.search import Search, advance_together
+from fastdfo.classical.global_search.multistart.starts import MOST_KEPT, Starts
 from fastdfo.classical.global_search.region import box_around
-from fastdfo.classical.global_search.search import Search, advance_together
-from fastdfo.classical.global_search.starts import MOST_KEPT, Starts
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
-from fastdfo.status import SUCCESSES, Status
 
 RADIUS = 0.2  # of a search's first steps, in widths of the box: wide enough to stride over ripples
 FIRST_SAMPLES = 1.5  # for each of n + 1; every later start adds n + 1 scattered ones
-STARTS_PER_LANE = 4
-MOST_PARALLEL = 4
-TURN_OF_X0 = 8
+STARTS_PER_LANE = 4  # by default, one more search runs at a time after this many have ended
+MOST_LANES = 4
+TURN_OF_X0 = 8  # the latest start at which x0 gets a search
 # Evaluations for each of n + 1, out of the default budget's 500: to start searches, and to finish them.
 EXPLORING, FINISHING = 330, 430
 UNSEEN = 0.002  # the share of the box that may be left to basins not yet found
-
-
-def solve(problem: Problem, *, starts: int | None = None, parallel: int | None = None) -> Steps[Outcome]:
-    """Locate minima coarsely from many starts, then finish them. docs/global.md has the options."""
-    starts = None if starts is None else checks.count("starts", starts)
-    parallel = None if parallel is None else checks.count("parallel", parallel)
-    race = Race(problem, starts, parallel)
-    yield from race.explore()
-    if not race.basins.searches:
-        return Outcome(Status.ALL_FAILED)
-    yield from race.finish()
-    outcome = race.basins.leader.outcome
-    assert outcome is not None
-    if outcome.status not in SUCCESSES:
-        return outcome
-    found = len(problem.report["minima"])
-    minima = "1 minimum" if found == 1 else f"{found} distinct minima"
-    message = f"Found {minima} from {race.begun} starts; raise starts and maxfev to look for more."
-    return Outcome(outcome.status, message)
 
 
 class Race:
@@ -76,14 +55,18 @@ class Race:
                 search for search in self.basins.searches if search in running and self._goes_on(search)
             ]
 
-    def finish(self) -> Steps[None]:
+    def finish(self) -> Steps[Outcome]:
         """Take the paused searches to `tol`, lowest first; once the allowance is spent, only the leader."""
         while True:
             searches = self.basins.searches[: 1 if self._has_spent(FINISHING) else None]
             waiting = [search for search in searches if search.outcome is None]
             if not waiting:
-                return
-            yield from self._advance(waiting[: self._parallel or MOST_PARALLEL])
+                break
+            yield from self._advance(waiting[: self._parallel or MOST_LANES])
+        self.basins.drop_unsettled()
+        self._report()
+        assert self.basins.leader.outcome is not None
+        return self.basins.leader.outcome
 
     def _goes_on(self, search: Search) -> bool:
         if search is self.basins.leader:
@@ -92,7 +75,7 @@ class Race:
 
     def _lanes(self, ended: int) -> int:
         """The first searches are the likeliest to win, so by default they do not share the evaluations."""
-        return self._parallel or min(1 + ended // STARTS_PER_LANE, MOST_PARALLEL)
+        return self._parallel or min(1 + ended // STARTS_PER_LANE, MOST_LANES)
 
     def _has_spent(self, allowance: int) -> bool:
         return self._starts is None and self._nfev + self._pool.nfev >= allowance * (self._problem.n + 1)
@@ -108,30 +91,30 @@ class Race:
         return max(math.ceil(0.5 + math.sqrt(0.25 + basins * (basins + 1) / UNSEEN)) - self.begun, 0)
 
     def _begin(self, count: int) -> Steps[list[Search]]:
-        """Sample some more, and start searches from the most promising samples."""
+        """Sample some more, and start searches from the most promising samples, or from x0 in its turn."""
         if count <= 0:
             return []
         problem, pool, width = self._problem, self._pool, self._box.width
-        best = self.basins.leader.best.x if self.basins.searches else None
-        shares = count if self.begun else count - 1 + FIRST_SAMPLES
-        yield from pool.sample(math.ceil(shares * (problem.n + 1)), best)
-        searches = []
-        for _ in range(count):
-            self.begun += 1
-            start = self._next_start()
-            if start is not None:
-                steps = descend(problem, start.x, start.value, width, RADIUS, pool.around(start))
-                searches.append(Search(steps, start, width))
-        self.basins.searches += searches
-        return searches
-
-    def _next_start(self) -> Best | None:
-        """The pool's choice, but the user's guess gets its turn however poor its value."""
-        is_due = self.begun == min(TURN_OF_X0, self._starts or TURN_OF_X0)
-        start = (self._guess if is_due else None) or self._pool.take()
-        if start is not None and np.array_equal(start.x, self._problem.x0):
+        turn_has_come = self.begun + count >= min(TURN_OF_X0, self._starts or TURN_OF_X0)
+        starts = []
+        if turn_has_come and self._guess is not None:
+            starts.append(self._guess)
+            pool.withdraw(problem.x0)
+        # Only a start that the pool chooses may sample: the lowest sample must get a search.
+        if wanted := count - len(starts):
+            shares = wanted if pool.nfev else wanted - 1 + FIRST_SAMPLES
+            lowest = [search.best.x for search in self.basins.searches]
+            yield from pool.sample(math.ceil(shares * (problem.n + 1)), lowest)
+            starts += filter(None, (pool.take() for _ in range(wanted)))
+        if any(np.array_equal(start.x, problem.x0) for start in starts):
             self._guess = None
-        return start
+        searches = [
+            Search(descend(problem, start, width, RADIUS, pool.around(start)), start, width)
+            for start in starts
+        ]
+        self.begun += count
+        self.basins.add(searches)
+        return searches
 
     def _recall(self) -> Steps[None]:
         """Put x0 and the lowest of any known points in the pool."""
@@ -156,7 +139,7 @@ class Race:
         yield ITERATION
 
     def _report(self) -> None:
-        minima = [search.best for search in self.basins.searches if is_located(search)]
+        minima = self.basins.minima()
         points = np.array([minimum.x for minimum in minima]).reshape(-1, self._problem.n)
         self._problem.report["minima"] = self._problem.to_user(points)
         self._problem.report["minima_fun"] = np.array([minimum.value for minimum in minima])
