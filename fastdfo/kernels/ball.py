@@ -11,7 +11,7 @@ from fastdfo.batches import Array
 from fastdfo.kernels.jit import inner_kernel, kernel
 from fastdfo.kernels.tridiagonal import reflect, tridiagonalise
 
-# The problem is scaled so that its coefficients add up to 1 in size. A multiplier this small then counts as zero.
+# The coefficients are scaled to add up to 1 in size. A multiplier this small then counts as zero.
 NEGLIGIBLE = 1e-18
 
 

@@ -18,7 +18,9 @@ POWER_STEPS = 7
 
 
 @kernel
-def place(sample: Array, centre: int, frame: Array, radius: float, s: Array, box: Array, x: Array) -> tuple[float, bool, float]:
+def place(
+    sample: Array, centre: int, frame: Array, radius: float, s: Array, box: Array, x: Array
+) -> tuple[float, bool, float]:
     """Fill x with the point that s leads to. The rows of `box` are lower bounds, upper bounds and floors.
 
     Returns the length of s, whether x is within the bounds, and the ellipsoid's greatest width for a

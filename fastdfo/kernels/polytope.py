@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastdfo.batches import Array
+from fastdfo.batches import Array, Indices
 from fastdfo.kernels.ball import minimize_in_ball
 from fastdfo.kernels.jit import inner_kernel, kernel
 
@@ -71,7 +71,7 @@ def _project(basis: Array, rank: int, v: Array) -> None:
 
 
 @inner_kernel
-def _span_held(normals: Array, held: Array, basis: Array, order: Array) -> int:
+def _span_held(normals: Array, held: Array, basis: Array, order: Indices) -> int:
     """Put an orthonormal basis of the held normals in the first rows of `basis`, and return their number."""
     rank, n = 0 * held.size, order.size
     for i in range(held.size):
@@ -92,7 +92,15 @@ def _span_held(normals: Array, held: Array, basis: Array, order: Array) -> int:
 
 @inner_kernel
 def _reduce(
-    g: Array, H: Array, s: Array, basis: Array, rank: int, fixed: Array, slope: Array, reduced: Array, v: Array
+    g: Array,
+    H: Array,
+    s: Array,
+    basis: Array,
+    rank: int,
+    fixed: Array,
+    slope: Array,
+    reduced: Array,
+    v: Array,
 ) -> float:
     """The model on the face through s, about the face's point `fixed`. Returns the radius left there."""
     n = g.size
@@ -140,7 +148,7 @@ def _advance(normals: Array, limits: Array, target: Array, s: Array, held: Array
 
 @inner_kernel
 def _wrongly_held(
-    normals: Array, held: Array, basis: Array, order: Array, rank: int, s: Array, slope: Array, v: Array
+    normals: Array, held: Array, basis: Array, order: Indices, rank: int, s: Array, slope: Array, v: Array
 ) -> int:
     """The held row that the model pulls hardest away from, or -1. `slope`, the gradient at s, is used up."""
     n = s.size

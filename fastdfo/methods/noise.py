@@ -1,6 +1,7 @@
 """Measuring the noise in f from values along a short line, after Moré and Wild (2011)."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from fastdfo.batches import Array, Points
 from fastdfo.protocol import Noise, Steps
 
 ROUNDING = 2.0**-52
+FAINT = 1e-12  # of the first value: noise so low is not worth much effort
 NO_NOISE = Noise(0.0, 0.0)
 
 # Uneven, so that the line cannot keep step with a grid that the values are rounded to.
@@ -30,7 +32,7 @@ def measure_noise(x: Array, value: float, span: Array, lower: Array, upper: Arra
         if found.sum() < _LEAST_VALUES:
             return 0.0
         if np.unique(values[found]).size > 2:
-            return _scatter(_PLACES[found], values[found])
+            return _scatter(_PLACES[found], values[found], ROUNDING * np.abs(x).max() / np.abs(line).max())
         span, widenings = span * _WIDENING, widenings + 1
         # One point at a time is a cheaper way across a wide plateau.
         while widenings < _MOST_WIDENINGS and (yield x + inwards(x, span, lower, upper)) == value:
@@ -44,26 +46,40 @@ def inwards(x: Array, span: Array, lower: Array, upper: Array) -> Array:
     return np.where(np.abs(ahead) >= np.abs(behind), ahead, behind)
 
 
-def _scatter(places: Array, values: Array) -> float:
-    """How far the values stray from a parabola."""
+def oblique(n: int) -> Array:
+    """A fixed direction with no pattern, so that no problem's structure can line up with it."""
+    return np.cos(np.arange(n) ** 2.0)
+
+
+def _scatter(places: Array, values: Array, grain: float) -> float:
+    """How far the values stray from a parabola. `grain` is how far rounding may have moved the places."""
     unit = float(np.abs(values).max())
-    basis = np.linalg.qr(np.vander(places, 3))[0]
+    basis = np.linalg.qr(np.vander(places, increasing=True))[0]
     rises = (values - values[0]) / unit
-    residuals = rises - basis @ (rises @ basis)
-    scatter = math.sqrt(residuals @ residuals / (places.size - 3))
-    return unit * scatter if scatter > 10 * ROUNDING else 0.0
+    squares = (rises @ basis) ** 2
+    scatter = math.sqrt(squares[3:].mean())
+    if places.size > 6 and squares[5:].mean() < 1e-4 * squares[3:].mean():  # a quartic explains it
+        return 0.0
+    return unit * scatter if scatter > 10 * (ROUNDING + grain * np.ptp(rises)) else 0.0
 
 
 class NoiseLevel:
     """What is known of the noise: the user's word, or our latest measurement."""
 
-    def __init__(self, given: Noise | None) -> None:
+    def __init__(self, given: Noise | None, report: dict[str, Any]) -> None:
         self.given = given is not None
         self.absolute, self.relative = given or NO_NOISE
+        self._report = report
+        report["noise"] = self.absolute
 
     def at(self, value: float) -> float:
         """The standard deviation of such a value of f."""
         return self.absolute + self.relative * abs(value)
+
+    def report(self, best: float) -> float:
+        """The level at the best value so far, which is also noted for the result."""
+        level = self._report["noise"] = self.absolute + self.relative * abs(best)
+        return level
 
     def learn(self, value: float, level: float) -> None:
         """Take a measurement. The noise counts as relative to f until it fails to fall with f."""
@@ -72,3 +88,4 @@ class NoiseLevel:
             self.absolute, self.relative = level, 0.0
         else:
             self.absolute, self.relative = 0.0, level / value if level else 0.0
+        self.report(value)

@@ -17,7 +17,7 @@ def minimize_in_ball(g: Array, H: Array, radius: float, step: Array) -> float:
     gaps = curvatures - min(curvatures[0], 0.0)
 
     def excess(log_shift: float) -> float:
-        return float(np.log(max(np.linalg.norm(slopes / (gaps + np.exp(log_shift))), 1e-300)))
+        return float(np.log(np.linalg.norm(slopes / (gaps + np.exp(log_shift))) + 1e-300))
 
     least = np.log(1e-30)
     inside = excess(least) <= 0

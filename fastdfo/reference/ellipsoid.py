@@ -16,7 +16,7 @@ def place(
 
 
 def even_out(frame: Array, H: Array) -> None:
-    """Turn and stretch the axes, at constant volume, towards those in which H is a multiple of the identity."""
+    """Turn and stretch the axes, at constant volume, towards those in which H curves evenly."""
     if not 1e-300 < abs(H).sum() < np.inf:
         return
     curvatures, vectors = np.linalg.eigh(H)

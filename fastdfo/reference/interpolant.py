@@ -25,7 +25,9 @@ class _System:
         self._regressors = np.vstack([self._whiten @ Y, 1e-6 * np.eye(Y.shape[1])])
         self._Q, self.precision = np.linalg.qr(self._regressors)
         self.log_determinant = (
-            np.log(curvatures).sum() + np.log(np.diag(K)).sum() + 2 * np.log(abs(np.diag(self.precision))).sum()
+            np.log(curvatures).sum()
+            + np.log(np.diag(K)).sum()
+            + 2 * np.log(abs(np.diag(self.precision))).sum()
         )
 
     def solve(self, values: Array) -> _Solution:
@@ -78,7 +80,10 @@ def fit(
         return 2 * rises / (1 + np.sqrt(1 + bend * rises))
 
     def reach_likelihood(reach: float) -> float:
-        return -(m - n) * np.log(systems[reach].solve(bent(bend) - along).energy) - systems[reach].log_determinant
+        return (
+            -(m - n) * np.log(systems[reach].solve(bent(bend) - along).energy)
+            - systems[reach].log_determinant
+        )
 
     def bend_likelihood(bend: float) -> float:
         return -np.log(systems[reach].solve(bent(bend)).energy) - np.mean(np.log1p(bend * rises))

@@ -17,7 +17,9 @@ def minimize_in_polytope(g: Array, H: Array, normals: Array, limits: Array, s: A
         face = null_space(normals[held != 0], rcond=1e-14) if held.any() else np.eye(g.size)
         fixed = s - face @ (s @ face)
         on_face = np.empty(face.shape[1])
-        minimize_in_ball((g + H @ fixed) @ face, face.T @ H @ face, np.sqrt(max(1 - fixed @ fixed, 0)), on_face)
+        minimize_in_ball(
+            (g + H @ fixed) @ face, face.T @ H @ face, np.sqrt(max(1 - fixed @ fixed, 0)), on_face
+        )
         move = fixed + face @ on_face - s
         now, then = normals @ s, normals @ (s + move)
         crossed = np.flatnonzero((held == 0) & ((then < limits[0] - 1e-14) | (then > limits[1] + 1e-14)))
@@ -28,7 +30,7 @@ def minimize_in_polytope(g: Array, H: Array, normals: Array, limits: Array, s: A
             held[first] = 1 if then[first] > limits[1, first] else -1
             continue
         s += move
-        value, active = g @ s + 0.5 * s @ H @ s, np.flatnonzero(held)
+        value, active = float(g @ s + 0.5 * s @ H @ s), np.flatnonzero(held)
         if not active.size or not value < before:
             break
         before, slope = value, g + H @ s

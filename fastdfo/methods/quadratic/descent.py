@@ -12,19 +12,14 @@ from fastdfo.methods.quadratic.watch import NoiseWatch
 from fastdfo.protocol import ITERATION, Outcome, Steps
 from fastdfo.status import Status
 
-SHORT_STEP = 0.05
+SHORT_STEP, GEOMETRY_STEP = 0.05, 0.5  # in radii
 MOST_DOUBT = 5.0
 POOR_RATIO, GOOD_RATIO = 0.1, 0.5
-GROWTH = 2.5
-GEOMETRY_STEP = 0.5
-NOISE_SLACK = 4.0
+GROWTH, DOUBTFUL_SHRINK, LEAST_SHRINK = 2.5, 0.7, 0.03
+WALL_SHRINK = 0.6  # over n failures
+NOISE_SLACK = 4.0  # in noise levels
+VISIBLE = 10.0  # in noise levels: the least that f should curve across the region
 PENALTY = 1e4  # a rise this many times the largest in the sample is no information
-LEAST_SHRINK = 0.03
-USHR = 0.7
-GMODE = 1
-FLOOR = 10.0
-PATIENCE = 10
-NSHORT=.05
 
 
 class Descent:
@@ -32,94 +27,108 @@ class Descent:
 
     def __init__(self, model: Model, tol: float) -> None:
         self.model = model
-        self.failures = Failures(model.n)
         self.predicted = math.inf  # the decrease that the model last promised
         self._tol = max(tol, 2 * ROUNDING)
+        self.failures = Failures(model)
+        self._wall: Array | None = None
         self._watch = NoiseWatch(model)
 
     def steps(self) -> Steps[Outcome]:
-        model, failures, noise = self.model, self.failures, self.model.noise
-        last_step_was_poor = False
-        mark, idle, looks = model.best, 0, 0
+        outcome = yield from self._iterate()
+        if outcome.status is Status.CONVERGED and (yield from self._watch.finds_rounded_values()):
+            return (yield from self._iterate())
+        return outcome
+
+    def _iterate(self) -> Steps[Outcome]:
+        model, failures, watch = self.model, self.failures, self._watch
+        was_poor, looks = False, 0
         while True:
             model.fit()
-            wall = failures.wall(model) if failures.caution else None
-            predicted, length = model.minimize(model.g, model.H, wall)
-            self.predicted = predicted
+            self._wall = failures.wall() if failures.caution else None
+            self.predicted, length = model.minimize(model.g, model.H, self._wall)
             if not model.radius * model.width > self._tol:
                 return Outcome(Status.CONVERGED)
-            level = noise.at(model.best)
-            if level:
-                idle += 1
-                if model.best < mark - 2 * level:
-                    mark, idle = model.best, 0
-                elif idle > PATIENCE * (model.n + 2):
-                    if noise.given or (yield from self._watch.measure()) > level / 3:
-                        return Outcome(Status.NOISE_LIMIT)
-                    idle = 0
-            step_is_short = length < SHORT_STEP or not predicted > ROUNDING * abs(model.best)
+            level = model.noise.report(model.best)
+            if level and (yield from watch.hides_all_gain(level)):
+                return Outcome(Status.NOISE_LIMIT)
+            is_short = length < SHORT_STEP or not self.predicted > ROUNDING * abs(model.best)
 
-            if (step_is_short or last_step_was_poor) and looks < model.n + 1 and model.doubt() > MOST_DOUBT:
-                looks += 1
-                self._aim_at_doubt(wall)
-                self._take((yield model.point), GEOMETRY_STEP, wall)
-                last_step_was_poor = False
-            elif step_is_short:
+            if (is_short or was_poor) and looks <= model.n and model.doubt() > MOST_DOUBT:
+                was_poor, looks = False, looks + 1
+                self._aim_at_doubt(GEOMETRY_STEP)
+                self._take((yield model.point), GEOMETRY_STEP)
+            elif not is_short:
+                value, looks, distance = (yield model.point), 0, length * model.radius
+                error = model.bent(value) + self.predicted
+                if self._take(value, length):
+                    was_poor = self._resize(1.0 - error / (self.predicted + NOISE_SLACK * level), length)
+                    if was_poor and watch.suspects(distance, error):
+                        yield from watch.investigate(error)
+            elif self._is_lost_in_rounding(level):
+                return Outcome(Status.CONVERGED)
+            elif (curving := model.curving()) < 4 * VISIBLE * level:
                 looks = 0
-                variation = float(np.abs(model.H.diagonal()).mean()) + 1e-300
-                if model.largest_rise < 10 * ROUNDING * abs(model.best) or (not level and predicted < ROUNDING * abs(model.best) and variation < 100 * ROUNDING * abs(model.best) and model.count > 2 * model.n + 1):
-                    return Outcome(Status.CONVERGED)
-                if variation < FLOOR * level * 4:
-                    if idle % 3:
-                        model.doubt()
-                        self._aim_at_doubt(wall, 1.0)
-                    self._take((yield model.point), 1.0, wall)
-                    if variation < FLOOR * level: model.radius *= 1.2
-                else:
-                    model.radius *= max(2 * min(length, 0.15), LEAST_SHRINK, min(.5,math.sqrt(FLOOR * level / variation)))
-                    continue
+                yield from self._sample_through_noise(curving < VISIBLE * level)
             else:
-                value, looks = (yield model.point), 0
-                error = model.bent(value) + predicted
-                if self._take(value, length, wall):
-                    ratio = 1.0 - error / (predicted + NOISE_SLACK * level)
-                    last_step_was_poor = not ratio > POOR_RATIO
-                    if not last_step_was_poor:
-                        model.radius *= max(0.5, length * (GROWTH if ratio > GOOD_RATIO else 1.0))
-                    else:
-                        before = model.radius
-                        suspect = not noise.given and self._watch.suspects(length * model.radius, error)
-                        model.radius *= USHR if model.doubt() > MOST_DOUBT else 0.5 * length
-                        if suspect:
-                            model.fit()
-                            yield from self._watch.investigate(error)
+                looks, visible = 0, min(math.sqrt(VISIBLE * level / curving), 0.5)
+                model.radius *= max(2 * min(length, 0.15), LEAST_SHRINK, visible)
+                continue
             yield ITERATION
 
-    def _take(self, value: float, length: float, wall: Array | None) -> bool:
-        """Add the model's point to the sample, or to the failures. Returns whether f gave a usable value."""
+    def _take(self, value: float, length: float) -> bool:
+        """Add the model's point to the sample, or to the failures. Returns whether the value was usable."""
         model = self.model
         if value - model.best < PENALTY * (model.largest_rise + abs(model.best)) + 1e-290:
             model.add(model.point, value)
             return True
+        is_first = self._wall is None and not len(self.failures.near())
         self.failures.add(model.point)
-        # It takes about n failures to find which way a wall faces.
-        model.radius *= 0.5 * max(length, 0.5) if wall is None else 0.5 ** (1 / model.n)
+        # It takes some n failures to find which way a wall faces, and the radius must last until then.
+        model.radius *= 0.5 * max(length, 0.5) if is_first else WALL_SHRINK ** (1 / model.n)
         return False
 
-    def _aim_at_doubt(self, wall: Array | None, size=None) -> None:
-        """Set the model's point to one that tells much about the gradient where that is least known."""
+    def _resize(self, ratio: float, length: float) -> bool:
+        """Follow a step that gained `ratio` of its promise. Returns whether that is poor."""
         model = self.model
-        size = size or GEOMETRY_STEP
+        if ratio > POOR_RATIO:
+            model.radius *= max(0.5, length * (GROWTH if ratio > GOOD_RATIO else 1.0))
+            return False
+        # With a doubtful gradient, the fault may be the sample's and not the radius's.
+        model.radius *= DOUBTFUL_SHRINK if model.doubt() > MOST_DOUBT else 0.5 * length
+        return True
+
+    def _is_lost_in_rounding(self, level: float) -> bool:
+        model = self.model
+        rounding = ROUNDING * abs(model.best)
+        if model.largest_rise < 10 * rounding:
+            return True
+        is_informed = model.count > 2 * model.n + 1
+        return is_informed and not level and self.predicted < rounding and model.curving() < 100 * rounding
+
+    def _sample_through_noise(self, is_too_small: bool) -> Steps[None]:
+        """A smaller region would show only noise. Sample its rim, and every third time the minimiser."""
+        model = self.model
+        if self._watch.idle % 3:
+            model.doubt()
+            self._aim_at_doubt(1.0)
+        self._take((yield model.point), 1.0)
+        if is_too_small:
+            model.radius *= 1.2
+
+    def _aim_at_doubt(self, length: float) -> None:
+        """Set the model's point to one that tells much about the gradient where that is least known."""
+        model, wall, radius = self.model, self._wall, self.model.radius
         direction = model.direction if model.g @ model.direction < 0 else -model.direction
-        flat = 0.0 * model.H
-        radius = model.radius
-        model.radius *= size
         if wall is not None:
-            wall = np.append(wall[:-1], wall[-1] / size)
-        ahead = model.minimize(-direction, flat, wall)[0]
-        if ahead < 0.5 and model.minimize(direction, flat, wall)[0] <= 2 * ahead:
-            model.minimize(-direction, flat, wall)
-        elif GMODE and ahead >= .5 and size<1:
-            pull = GMODE*(math.sqrt(model.g @ model.g) + abs(direction @ model.H @ direction))
-            if pull>0: model.minimize(size*model.g - pull*direction, size*size*model.H, wall)
+            wall = np.append(wall[:-1], wall[-1] / length)
+        model.radius *= length
+        ahead = model.minimize(-direction, model.flat, wall)[0]
+        if ahead < 0.5:  # a bound or a wall is in the way
+            if model.minimize(direction, model.flat, wall)[0] <= 2 * ahead:
+                model.minimize(-direction, model.flat, wall)
+        elif length < 1.0:
+            # Let the model tilt the step, so that it may also be an improvement.
+            pull = math.sqrt(model.g @ model.g) + abs(direction @ model.H @ direction)
+            if pull > 0:
+                model.minimize(length * model.g - pull * direction, length * length * model.H, wall)
         model.radius = radius

@@ -14,9 +14,6 @@ MOST_POINTS = 600  # but always 2n + 1, since the fit costs the cube of their nu
 FIRST_REACH, LEAST_REACH, MOST_REACH = 10.0, 2.0, 1000.0
 REACH_PERIOD = 3
 RESHAPE_PERIOD = 0.7  # times n
-BEND_START = 1
-BEND_PERIOD = 1
-MEM0=1
 
 
 class Model:
@@ -26,7 +23,12 @@ class Model:
     """
 
     def __init__(
-        self, kernels: Callable[[str], ModuleType], scales: Array, radius: float, box: Array, noise: NoiseLevel
+        self,
+        kernels: Callable[[str], ModuleType],
+        scales: Array,
+        radius: float,
+        box: Array,
+        noise: NoiseLevel,
     ) -> None:
         """The rows of `box` are the lower bounds, the upper bounds, and the sizes that count as zero."""
         n = self.n = scales.size
@@ -38,8 +40,9 @@ class Model:
         self.frame[0].flat[:: n + 1], self.frame[1].flat[:: n + 1] = scales, 1 / scales
         self._coefficients = np.zeros((n + 1, n))
         self.H, self.g = self._coefficients[:n], self._coefficients[n]
+        self.flat = np.zeros((n, n))  # the H of a linear model
         self.step, self.point, self.direction = np.zeros((3, n))
-        self._capacity = max(min(POINTS_PER_VARIABLE * n, MOST_POINTS), 2 * n) + MEM0
+        self._capacity = max(min(POINTS_PER_VARIABLE * n, MOST_POINTS), 2 * n) + 1
         self._sample = np.zeros((self._capacity, n + 1))
         self._points, self._values = self._sample[:, :n], self._sample[:, n]
         self.count = self._centre = self._farthest = self._fits = 0
@@ -58,6 +61,10 @@ class Model:
     @property
     def points(self) -> Array:
         return self._points[: self.count]
+
+    @property
+    def values(self) -> Array:
+        return self._values[: self.count]
 
     @property
     def room(self) -> int:
@@ -95,7 +102,8 @@ class Model:
             if fits % self._reshape_period == 0:
                 self._ellipsoid.even_out(self.frame, self.H)
             if surplus > 2 and fits % REACH_PERIOD == 0:
-                rival = min(self._reach * 2, MOST_REACH) if fits % (2*REACH_PERIOD) else max(self._reach / 2, LEAST_REACH)
+                rival = self._reach * (2.0 if fits % (2 * REACH_PERIOD) else 0.5)
+                rival = min(max(rival, LEAST_REACH), MOST_REACH)
         growth = self.radius / self._fitted_radius
         growth *= growth
         deviation = self._deviation * growth + 1e-300
@@ -109,7 +117,7 @@ class Model:
             self._reach,
             rival,
             self._bend,
-            fresh and surplus >= BEND_START and self._fits % BEND_PERIOD == 0,
+            fresh and surplus > 0,
             self.noise.absolute / deviation,
             (self.noise.relative + ROUNDING) / deviation,
             self._coefficients,
@@ -118,9 +126,9 @@ class Model:
         self._deviation = found if fresh and surplus > 2 and found > 0.0 else deviation
         self._fitted_radius, self._rescaling = self.radius, 1.0
 
-    def forget_curvature(self) -> None:
-        self.H[:] = 0.0
-        self._bend = 0.0
+    def curving(self) -> float:
+        """The mean size of the second derivative along the axes."""
+        return sum(map(abs, self.H.diagonal().tolist())) / self.n + 1e-300
 
     def doubt(self) -> float:
         """The gradient's variance along `direction`, which becomes the one in which it is greatest."""

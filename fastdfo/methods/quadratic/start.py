@@ -5,39 +5,38 @@ import math
 import numpy as np
 
 from fastdfo.batches import Array, Probes
-from fastdfo.methods.foothold import CLIFF, find_foothold
+from fastdfo.methods.foothold import CLIFF, MOST_RESTARTS, find_foothold
 from fastdfo.methods.noise import NoiseLevel, inwards
 from fastdfo.methods.quadratic.model import Model
 from fastdfo.protocol import Problem, Steps
 
 FIRST_PROBE = 0.5  # of each variable's size
-FIRST_RADIUS = 2.0  # in probes
-BOX_RADIUS = 4.0
+FIRST_RADIUS, FIRST_RADIUS_IN_A_BOX = 2.0, 4.0  # in probes
 NO_EFFECT = 1e-6  # a relative change in f
 WIDENING = 1e3
 MOST_RETRIES = 8
-MOST_RESTARTS = 3
-FLOOR = 0.1
 
 
-def first_model(problem: Problem, noise: NoiseLevel) -> Steps[Model | None]:
-    """A model on n + 1 points, and any known ones. None if f failed, or was the same, at every point tried."""
-    x, value = problem.x0, (yield problem.x0)
+def first_model(problem: Problem, value: float, noise: NoiseLevel) -> Steps[Model | None]:
+    """A model on x0, whose value is given, n probes and any known points. None if f shows no slope."""
+    x = problem.x0
     for restart in range(MOST_RESTARTS + 1):
         sizes = _sizes(problem, x)
         if value < math.inf:
+            noise.report(value)
             moves = _first_moves(problem, x, sizes)
             if (model := _model_of_known(problem, x, value, moves, noise)) is not None:
                 return model
             moves, values = yield from _probe(problem, x, value, moves)
-            lowest = int(values.argmin())
+            probes, lowest = x + np.diag(moves), int(values.argmin())
             if value - values[lowest] > CLIFF * abs(values[lowest]) > 0 and restart < MOST_RESTARTS:
-                x, value = _moved(x, lowest, moves), float(values[lowest])
+                x, value = probes[lowest], float(values[lowest])  # x was on a penalty
                 continue
-            if ((values != value) & (values < math.inf)).any():
+            usable = [(i, found) for i, found in enumerate(values.tolist()) if found < math.inf]
+            if any(found != value for _, found in usable):
                 model = _new_model(problem, x, value, moves, noise)
-                for i in np.flatnonzero(values < math.inf):
-                    model.add(_moved(x, i, moves), float(values[i]))
+                for i, found in usable:
+                    model.add(probes[i], found)
                 _add_known(model, problem)
                 return model
         x, lower = yield from find_foothold(problem, x, value, sizes)
@@ -51,60 +50,62 @@ def _sizes(problem: Problem, x: Array) -> Array:
     """Each variable's own size and sign. One that is zero borrows the largest."""
     if problem.scaled:
         return np.where(x < 0, -1.0, 1.0)
-    return np.where(np.abs(x) > 1e-200, x, max(1.0, np.abs(x).max()))
+    sizes = np.abs(x)
+    return np.where(sizes > 1e-200, x, max(1.0, sizes.max()))
 
 
 def _first_moves(problem: Problem, x: Array, sizes: Array) -> Array:
     """Away from zero, where a model's domain often ends, unless a bound leaves much more room behind."""
     wanted = sizes * (problem.initial_radius or FIRST_PROBE)
     wanted = np.copysign(np.maximum(np.abs(wanted), 1e-12 * np.abs(x)), wanted)
-    ahead, behind = (np.clip(move, problem.lower - x, problem.upper - x) for move in (wanted, -wanted))
+    below, above = problem.lower - x, problem.upper - x
+    ahead, behind = (np.minimum(np.maximum(move, below), above) for move in (wanted, -wanted))
     return np.where(np.abs(ahead) >= 0.5 * np.abs(behind), ahead, behind)
 
 
 def _probe(problem: Problem, x: Array, value: float, moves: Array) -> Steps[tuple[Array, Array]]:
-    """Move each variable in turn. Widen a probe that changes nothing; turn and shorten one that fails."""
-    lower, upper = problem.lower, problem.upper
-    widest = 0.0 if problem.scaled else max(1.0, np.abs(x).max()) / 30
-    values, pending = np.full(x.size, math.nan), np.arange(x.size)
-    has_failed = np.zeros(x.size, bool)
+    """Move each variable in turn. Widen a probe that changes nothing; turn and shorten one that fails.
+
+    Returns the last moves and their values, which are inf for a failure or a penalty.
+    """
+    widest = 0.0 if problem.scaled else FIRST_PROBE * max(1.0, np.abs(x).max())
+    values, has_failed = np.full(x.size, math.nan), np.zeros(x.size, bool)
+    pending = ~has_failed
     for retry in range(MOST_RETRIES + 1):
-        before = values.copy()
-        values[pending] = yield Probes(x, pending, x[pending] + moves[pending])
+        before, which = values.copy(), pending.nonzero()[0]
+        values[which] = yield Probes(x, which, (x + moves)[which])
         rises = values - value
-        typical = abs(value) or np.min(rises, where=rises > 0, initial=math.inf)
-        # A huge value that changes with the probe is a steep function. One that does not is a penalty.
-        huge = (rises > CLIFF * typical) & ((retry == 0) | (values == before) | (before < values / CLIFF))
-        values[pending] = np.where(huge, math.inf, values)[pending] if retry == MOST_RETRIES else values[pending]
-        failed = (values == math.inf) | huge
-        failed &= np.isin(np.arange(x.size), pending)
+        huge = rises > CLIFF * (abs(value) or np.min(rises, where=rises > 0, initial=math.inf))
+        if retry:  # A huge value that changes with the probe is a steep function, and no penalty.
+            huge &= (values == before) | (before < values / CLIFF)
+        failed = pending & (huge | (values == math.inf))
         has_failed |= failed
-        wider = inwards(x, np.copysign(np.minimum(WIDENING * np.abs(moves), 15 * widest), moves), lower, upper)
-        idle = (np.abs(rises) <= NO_EFFECT * abs(value)) & (np.abs(moves) < widest) & ~has_failed
-        idle &= np.abs(wider) > 10 * np.abs(moves)
-        pending = np.flatnonzero(failed | idle)
-        if not pending.size or retry == MOST_RETRIES:
+        idle = (np.abs(rises) <= NO_EFFECT * abs(value)) & (np.abs(moves) < widest / 15) & ~has_failed
+        if retry == MOST_RETRIES or not (failed | idle).any():
             break
-        turned = np.clip(-moves * (0.1 if retry % 2 else 1.0), lower - x, upper - x)
+        wider = np.copysign(np.minimum(WIDENING * np.abs(moves), widest), moves)
+        wider = inwards(x, wider, problem.lower, problem.upper)
+        idle &= np.abs(wider) > 10 * np.abs(moves)
+        turned = np.clip(-moves * (0.1 if retry % 2 else 1.0), problem.lower - x, problem.upper - x)
         turned = np.where(np.abs(turned) > 0.01 * np.abs(moves), turned, 0.1 * moves)
-        moves = np.where(failed, turned, np.where(idle, wider, moves))
+        moves, pending = np.where(failed, turned, np.where(idle, wider, moves)), failed | idle
+    values[failed] = math.inf
     return moves, values
-
-
-def _moved(x: Array, i: int, moves: Array) -> Array:
-    point = x.copy()
-    point[i] += moves[i]
-    return point
 
 
 def _new_model(problem: Problem, x: Array, value: float, moves: Array, noise: NoiseLevel) -> Model:
     scales = np.maximum(np.abs(moves), 1e-300)
-    floors = FLOOR * np.minimum(1.0, np.maximum(scales, np.abs(x)))
-    boxed = np.isfinite(problem.upper - problem.lower).all()
-    radius = 1.0 if problem.initial_radius else BOX_RADIUS if boxed else FIRST_RADIUS
+    floors = size_floors(np.maximum(scales, np.abs(x)))
+    boxed = (problem.upper - problem.lower).max() < math.inf
+    radius = 1.0 if problem.initial_radius else FIRST_RADIUS_IN_A_BOX if boxed else FIRST_RADIUS
     model = Model(problem.kernels, scales, radius, np.array([problem.lower, problem.upper, floors]), noise)
     model.add(x, value)
     return model
+
+
+def size_floors(start_sizes: Array) -> Array:
+    """The sizes below which `tol` stops being relative."""
+    return 0.1 * np.minimum(start_sizes, 1.0)
 
 
 def _add_known(model: Model, problem: Problem) -> None:
@@ -123,8 +124,10 @@ def _add_known(model: Model, problem: Problem) -> None:
             model.add(points[k], float(values[k]))
 
 
-def _model_of_known(problem: Problem, x: Array, value: float, moves: Array, noise: NoiseLevel) -> Model | None:
-    """A model that needs no probes, if the known points lie on all sides of x and no farther than those."""
+def _model_of_known(
+    problem: Problem, x: Array, value: float, moves: Array, noise: NoiseLevel
+) -> Model | None:
+    """A model that needs no probes, if the known points span the space and are no farther than those."""
     if problem.known is None:
         return None
     model = _new_model(problem, x, value, moves, noise)

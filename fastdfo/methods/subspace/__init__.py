@@ -1,1 +1,26 @@
-from fastdfo.methods.subspace.iteration import solve
+"""The `subspace` method, for many variables. docs/subspace.md explains it, and each of its constants."""
+
+import math
+
+import numpy as np
+
+from fastdfo.methods.foothold import FLAT, MOST_RESTARTS, find_foothold
+from fastdfo.methods.noise import NoiseLevel
+from fastdfo.methods.subspace.iteration import Iteration
+from fastdfo.methods.subspace.sizes import typical_sizes
+from fastdfo.protocol import Outcome, Problem, Steps
+
+
+def solve(problem: Problem) -> Steps[Outcome]:
+    noise = NoiseLevel(problem.noise, problem.report)
+    x, value = problem.x0, (yield problem.x0)
+    for _ in range(MOST_RESTARTS + 1):
+        if value < math.inf:
+            outcome = yield from Iteration(problem, noise, x, value).steps()
+            if outcome is not None:
+                return outcome
+        x, lower = yield from find_foothold(problem, x, value, np.copysign(typical_sizes(problem, x), x))
+        if not lower < value:
+            break
+        value = lower
+    return FLAT

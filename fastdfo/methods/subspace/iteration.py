@@ -5,197 +5,182 @@ import math
 import numpy as np
 
 from fastdfo.batches import Array
-from fastdfo.methods.foothold import CLIFF, FLAT, find_foothold
-from fastdfo.methods.noise import ROUNDING, NoiseLevel, inwards, measure_noise
+from fastdfo.methods.foothold import CLIFF
+from fastdfo.methods.noise import FAINT, ROUNDING, NoiseLevel, inwards, measure_noise, oblique
+from fastdfo.methods.quadratic.start import size_floors
 from fastdfo.methods.subspace.curvature import Curvature
 from fastdfo.methods.subspace.gradient import Gradient, Prober
-from fastdfo.methods.subspace.search import Subspace, search
+from fastdfo.methods.subspace.search import search
+from fastdfo.methods.subspace.sizes import typical_sizes
+from fastdfo.methods.subspace.span import Subspace, blind_span, newton_span
+from fastdfo.methods.subspace.walls import fence, is_slanted
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
 from fastdfo.status import Status
 
 FIRST_STEP, FIRST_STEP_IN_A_BOX = 0.2, 2.0  # of each variable's size
-ALIKE = 10.0
-WIDENING = 1e4
-FORWARD_GAIN = 5.0
-PATIENCE = 8
-PERIOD = 1000
-PROJ = 0
-SEP = 1
-NDIRS = 'gD'
-XD = ''
+WIDENING, WIDENING_UNDER_NOISE, MOST_WIDENINGS = 1e4, 30.0, 6
+LOUD = 1e-6  # a relative level of noise, from which differences of gradients are mostly noise
+FORWARD_GAIN = 20.0  # times n noise levels: an iteration that gains less is followed by central differences
+PATIENCE, FAINT_PATIENCE = 8, 3  # iterations with no gain above the noise
+NOISE_PERIOD = 20  # iterations
+
+CONVERGED = Outcome(Status.CONVERGED)
+SLANTED = Outcome(
+    Status.STALLED,
+    "x is on the edge of a region where fun fails, and a lower point may lie along it; "
+    "make fun finite there, with a smooth penalty, or try method='quadratic'.",
+)
 
 
 class Iteration:
+    """A descent from one start. `x` is the point that it trusts, which under noise need not be the lowest."""
+
     def __init__(self, problem: Problem, noise: NoiseLevel, x: Array, value: float) -> None:
         self.problem, self.noise, self.x, self.value = problem, noise, x, value
-        self._orthonormalise = problem.kernels("secants").orthonormalise
         self._rescale(typical_sizes(problem, x))
         self._last_step: Array | None = None
-        self._measured_at = math.nan
-
-    def _rescale(self, typical: Array) -> None:
-        self._typical = typical
-        self._floors = 0.1 * np.minimum(typical, 1.0)
-        self._curvature = Curvature(self.problem, np.clip((abs(self.value) or 1.0) / typical / typical, 1e-300, 1e300))
-        self._prober = Prober(self.problem)
+        self._count = self._stalls = self._idle = 0
+        self._mark, self._first = value, abs(value)
 
     def steps(self) -> Steps[Outcome | None]:
-        problem, noise = self.problem, self.noise
+        """Returns None if the start is on a plateau or a penalty."""
+        noise, central = self.noise, False
         if not noise.given:
             yield from self._check_noise()
         gradient = yield from self._first_gradient()
-        if not gradient.g.any():
+        if not gradient.g.any() or gradient.rises.min() < (1 / CLIFF - 1) * self.value < 0:
             return None
-        central, count, stalls = False, 0, 0
-        mark, idle = self.value, 0
+        curvature = self._curvature
         while True:
             x, value = self.x, self.value
-            subspace = self._span(gradient, central)
-            if subspace is not None:
-                self.x, self.value = yield from search(problem, x, value, gradient, subspace, noise, [])
+            yield from self._move(gradient, central)
+            step, gain, level = self.x - x, value - self.value, noise.report(self.value)
             yield ITERATION
-            count += 1
-            step, gain, level = self.x - x, value - self.value, noise.at(self.value)
-            sizes = np.maximum(np.abs(self.x), self._floors)
-            stalled = (np.abs(step) <= problem.tol * sizes).all() or abs(gain) <= 4 * ROUNDING * abs(value)
-            if gain > CLIFF * abs(self.value) > 0 and False:
-                pass
-            if self.value < mark - 2 * level:
-                mark, idle = self.value, 0
-            else:
-                idle += 1
-            stalls = stalls + 1 if stalled else 0
-            if not noise.given and (stalls == 1 or (idle and idle % (PATIENCE // 2) == 0) or count % 20 == 0) and (yield from self._check_noise()):
-                self._curvature.forget()
-                stalls = idle = 0
-                central, step = True, 0 * step
-            elif level and idle >= PATIENCE:
+            stalled = self._note_progress(step, gain, level)
+            is_secant = not stalled
+            if self._doubts_noise() and (yield from self._check_noise()):
+                curvature.forget()
+                self._stalls = self._idle = 0
+                central, is_secant = True, False
+            elif level and self._idle >= (PATIENCE if level > FAINT * self._first else FAINT_PATIENCE):
                 return Outcome(Status.NOISE_LIMIT)
-            elif stalled and central and (gain > 0 or not level) and (gain > 0 or not self._curvature.stored):
-                return Outcome(Status.CONVERGED)
+            elif stalled and central:
+                if gain > 0 or not (level or curvature.stored):
+                    return SLANTED if (yield from is_slanted(self.problem, x, value, gradient)) else CONVERGED
+                curvature.forget()
             else:
-                if stalled and central:
-                    self._curvature.forget()
-                central = stalled or gain < FORWARD_GAIN * problem.n * level or (level > 1e-6*abs(value) and not self._curvature.is_measured) or count % PERIOD == 0
-            if step.any():
-                self._last_step = step
+                is_blind = level > LOUD * abs(value) and not curvature.is_measured
+                central = stalled or is_blind or gain < FORWARD_GAIN * x.size * level
             if gain == 0 and level:
-                fresh = yield self.x
-                self.value = fresh if abs(fresh - self.value) < 10 * level else self.value
-            before = gradient
-            if not self._curvature.stored:
-                sizes = np.maximum(sizes, np.minimum(self._typical, np.abs(step).max()+1e-300)) if level else sizes
-            diagonal = self._curvature.diagonal
-            gradient = yield from self._prober.estimate(self.x, self.value, sizes, noise.at(self.value), self._curvature, central)
-            if not stalled and step.any():
-                measured = self._curvature.diagonal
-                self._curvature.diagonal = diagonal
-                self._curvature.learn(step, before.g, gradient.g, gain)
-                self._curvature.diagonal = measured
+                yield from self._refresh_value(level)
+            before, gradient = gradient, (yield from self._next_gradient(step, central))
+            if is_secant:
+                curvature.learn(step, before.g, gradient.g, gain)
+            if gradient.diagonal is not None:
+                curvature.measure(gradient.diagonal)
+
+    def _rescale(self, typical: Array) -> None:
+        self._typical, self._floors = typical, size_floors(typical)
+        diagonal = np.clip((abs(self.value) or 1.0) / typical / typical, 1e-300, 1e300)
+        self._curvature, self._prober = Curvature(self.problem, diagonal), Prober(self.problem)
+
+    def _sizes(self) -> Array:
+        return np.maximum(np.abs(self.x), self._floors)
+
+    def _estimate(self, sizes: Array, central: bool) -> Steps[Gradient]:
+        level = self.noise.report(self.value)
+        return self._prober.estimate(self.x, self.value, sizes, level, self._curvature, central)
 
     def _first_gradient(self) -> Steps[Gradient]:
         """Probe, and take a variable to be larger than it looks if its probe changes nothing."""
-        largest = max(1.0, float(self._typical.max()))
-        for retry in range(6):
-            level = self.noise.at(self.value)
-            gradient = yield from self._prober.estimate(self.x, self.value, self._typical, level, self._curvature, False)
+        largest, level = max(1.0, float(self._typical.max())), self.noise.at(self.value)
+        for retry in range(MOST_WIDENINGS):
+            gradient = yield from self._estimate(self._typical, central=False)
             idle = np.abs(gradient.rises) <= 2 * level + 300 * ROUNDING * abs(self.value)
             small = idle & (self._typical < largest / 100)
             if self.problem.scaled or not (small.any() or (idle.all() and retry < 2)):
                 break
-            wider = self._typical * (WIDENING if not level else 30)
-            self._rescale(np.where(small, np.minimum(wider, largest), self._typical) if small.any() else wider)
+            wider = self._typical * (WIDENING_UNDER_NOISE if level else WIDENING)
+            self._rescale(
+                np.where(small, np.minimum(wider, largest), self._typical) if small.any() else wider
+            )
         return gradient
+
+    def _next_gradient(self, step: Array, central: bool) -> Steps[Gradient]:
+        sizes = self._sizes()
+        if not self._curvature.stored and self.noise.at(self.value):
+            sizes = np.maximum(sizes, np.minimum(self._typical, np.abs(step).max()))
+        return self._estimate(sizes, central)
+
+    def _move(self, gradient: Gradient, central: bool) -> Steps[None]:
+        """Search a subspace. If failures hem that in, fence them off and search once more."""
+        problem, x, value = self.problem, self.x, self.value
+        for is_fenced in (False, True):
+            if (subspace := self._span(problem, x, gradient, central)) is None:
+                return
+            found = yield from search(problem, x, value, gradient, subspace, self.noise)
+            if not is_fenced or found.value < self.value:
+                self.x, self.value = found.x, found.value
+            if is_fenced or found.blocked_at is None:
+                return
+            problem = yield from fence(problem, x, value, gradient, found.blocked_at)
+
+    def _span(self, problem: Problem, x: Array, gradient: Gradient, central: bool) -> Subspace | None:
+        curvature, level = self._curvature, self.noise.at(self.value)
+        g, others = gradient.g * gradient.free, []
+        if not (curvature.stored or (central and curvature.is_measured)):
+            reach = self._last_step if self._last_step is not None else self._first_reach() * gradient.free
+            use_known = problem.known is not None and not self._count
+            return blind_span(problem, x, gradient, curvature, reach, use_known)
+        if curvature.stored:
+            is_noisy = level > (0.0 if central else LOUD * abs(self.value))
+            others.append(-g * self._typical * self._typical if is_noisy else curvature.separable_step(g))
+            if is_noisy or central:
+                others.append(-g / curvature.diagonal)
+        return newton_span(problem, x, gradient, curvature, others)
+
+    def _first_reach(self) -> Array:
+        problem = self.problem
+        boxed = (problem.upper - problem.lower).max() < math.inf
+        return self._typical * (problem.initial_radius or (FIRST_STEP_IN_A_BOX if boxed else FIRST_STEP))
+
+    def _note_progress(self, step: Array, gain: float, level: float) -> bool:
+        """Returns whether the step was within `tol`, or its gain within rounding."""
+        is_short = bool((np.abs(step) <= self.problem.tol * self._sizes()).all())
+        stalled = is_short or abs(gain) <= 4 * ROUNDING * abs(self.value)
+        self._count += 1
+        self._stalls = self._stalls + 1 if stalled else 0
+        self._idle += 1
+        if self.value < self._mark - 2 * level:
+            self._mark, self._idle = self.value, 0
+        if step.any():
+            self._last_step = step
+        return stalled
+
+    def _doubts_noise(self) -> bool:
+        is_due = (
+            self._stalls == 1 or self._idle in (PATIENCE // 2, PATIENCE) or self._count % NOISE_PERIOD == 0
+        )
+        return is_due and not self.noise.given
 
     def _check_noise(self) -> Steps[bool]:
         """Returns whether the noise has turned out to be far from what we believed."""
-        problem, x, value = self.problem, self.x, self.value
+        x, value, lower, upper = self.x, self.value, self.problem.lower, self.problem.upper
         believed = self.noise.at(value)
-        sizes = np.maximum(np.abs(x), self._floors if self._last_step is not None else self._typical)
-        oblique = np.cos(np.arange(x.size) ** 2.0) * sizes
+        line = oblique(x.size) * (self._sizes() if self._count else np.maximum(np.abs(x), self._typical))
         if not believed:
-            move = inwards(x, 2e-8 * oblique / math.sqrt(x.size), problem.lower, problem.upper)
+            # Two evaluations show an exact function to be one.
+            move = inwards(x, 2e-8 * line / math.sqrt(x.size), lower, upper)
             near, far = (yield x + 0.5 * move), (yield x + move)
             bow = abs(far - 2 * near + value)
             if far != value and bow < 100 * ROUNDING * abs(value) + 1e-5 * abs(far - value):
                 return False
-        span = oblique * (1e-6 if not believed else 1e-6)
-        level = yield from measure_noise(x, value, span, problem.lower, problem.upper)
+        level = yield from measure_noise(x, value, 1e-6 * line, lower, upper)
         self.noise.learn(value, level)
         return not believed / 4 <= level <= 4 * believed
 
-    def _span(self, gradient: Gradient, central: bool) -> Subspace | None:
-        problem, curvature, free = self.problem, self._curvature, gradient.free
-        g, diagonal = gradient.g * free, curvature.diagonal
-        rows = np.zeros((5, problem.n))
-        factor = curvature.newton_step(g, free, rows[0])
-        informed = curvature.stored > 0 or (central and curvature.is_measured)
-        if curvature.stored:
-            if (central and self.noise.at(self.value)) or self.noise.at(self.value) > 1e-6 * abs(self.value):
-                if 'g' in NDIRS: rows[1] = -g * self._typical * self._typical
-                if 'D' in NDIRS: rows[2] = -g / diagonal
-                if 'E' in NDIRS: rows[3] = curvature.separable_step(g)
-                if 'S' in NDIRS: rows[4] = self._last_step * free
-            else:
-                rows[1] = curvature.separable_step(g)
-                if central or 'D' in XD: rows[2] = -g / diagonal
-                if 'g' in XD: rows[3] = -g * self._typical * self._typical
-        if problem.bounded:
-            rows[((rows < 0) & (self.x <= problem.lower)) | ((rows > 0) & (self.x >= problem.upper))] = 0.0
-            if PROJ and informed:
-                cut = np.clip(rows[0], problem.lower - self.x, problem.upper - self.x)
-                if PROJ == 2: rows[4] = cut
-                elif cut @ g < 0: rows[0] = cut
-        lead = rows[0].copy()
-        unit = diagonal.max()
-        metric = diagonal / unit
-        axes = rows[: self._orthonormalise(rows, metric)]
-        if not len(axes):
-            return None
-        if not informed:
-            boxed = np.isfinite(problem.upper - problem.lower).all()
-            reach = self._last_step if self._last_step is not None else free * self._typical * (
-                problem.initial_radius or (FIRST_STEP_IN_A_BOX if boxed else FIRST_STEP))
-            radius = _norm(reach, metric)
-            return Subspace(axes, radius, None) if 0 < radius < math.inf else None
-        # The diagonal, with one BFGS update that makes the first step the leading direction.
-        radius = _norm(lead, metric)
-        if not 0 < radius < math.inf:
-            return None
-        y = -(axes @ g)
-        hessian = np.eye(len(axes)) * (factor * unit)
-        if y[0] > 0:
-            hessian[0, 0] = 0.0
-            hessian += np.outer(y, y / y[0]) / radius
-        return Subspace(axes, radius, hessian)
-
-
-def _norm(v, metric):
-    from scipy.linalg.blas import dnrm2
-    return float(dnrm2(v * np.sqrt(metric)))
-
-
-def typical_sizes(problem: Problem, x: Array) -> Array:
-    """Sizes within a factor `ALIKE` of the median count as equal to it: such differences are mostly chance."""
-    if problem.scaled:
-        return np.ones(x.size)
-    sizes = np.abs(x)
-    named = sizes > 1e-150
-    middle = float(np.median(sizes[named])) if named.any() else 1.0
-    sizes = np.where(named, np.clip(middle, sizes / ALIKE, sizes * ALIKE), middle if middle > 1 else 1.0)
-    return np.maximum(np.minimum(sizes, 1e3 * (problem.upper - problem.lower)), 1e-150)
-
-
-def solve(problem: Problem) -> Steps[Outcome]:
-    noise = NoiseLevel(problem.noise)
-    x, value = problem.x0, (yield problem.x0)
-    for _ in range(4):
-        if value < math.inf:
-            outcome = yield from Iteration(problem, noise, x, value).steps()
-            if outcome is not None:
-                return outcome
-        x, lower = yield from find_foothold(problem, x, value, np.copysign(typical_sizes(problem, x), x))
-        if not lower < value:
-            break
-        value = lower
-    return FLAT
+    def _refresh_value(self, level: float) -> Steps[None]:
+        """A value that no search can beat was probably lucky."""
+        fresh = yield self.x
+        if abs(fresh - self.value) < 10 * level:
+            self.value = fresh

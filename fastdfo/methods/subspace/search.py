@@ -10,35 +10,28 @@ from fastdfo.methods.noise import NoiseLevel
 from fastdfo.methods.quadratic.descent import Descent
 from fastdfo.methods.quadratic.model import Model
 from fastdfo.methods.subspace.gradient import Gradient
-from fastdfo.protocol import ITERATION, Noise, Problem, Steps
+from fastdfo.methods.subspace.span import Subspace
+from fastdfo.protocol import Noise, Problem, Steps
 
 BUDGET_SHARE = 0.3  # of n
 MOST_EVALUATIONS = 150
 GRACE = 6  # further evaluations while nothing is gained
 ENOUGH = 3e-4  # stop once the model promises only this share of what is gained
 TANGENT = 1e-3  # in radii
-FINAL=1
-BLIND=8
+LEAST_BLIND_BUDGET = 8
+MOST_FREE_FAILURES = 30  # which cost no budget while nothing is gained
+BLOCKED_SHARE = 0.5  # of the evaluations
 
 
-class Subspace(NamedTuple):
-    """The points x + u @ axes, moved into the bounds. The first step has length `radius` in u."""
-
-    axes: Array
-    radius: float
-    hessian: Array | None
+class Found(NamedTuple):
+    x: Array
+    value: float
+    blocked_at: Array | None  # the first failed point, if failures hemmed the search in
 
 
 def search(
-    problem: Problem,
-    x: Array,
-    value: float,
-    gradient: Gradient,
-    subspace: Subspace,
-    noise: NoiseLevel,
-    seen: list[tuple[Array, float]],
-) -> Steps[tuple[Array, float]]:
-    """The best point found and its value. `seen` has further values that are known, at points u."""
+    problem: Problem, x: Array, value: float, gradient: Gradient, subspace: Subspace, noise: NoiseLevel
+) -> Steps[Found]:
     axes, bounded = subspace.axes, problem.bounded
 
     def point(u: Array) -> Array:
@@ -46,51 +39,61 @@ def search(
         return np.minimum(np.maximum(moved, problem.lower), problem.upper) if bounded else moved
 
     model = _first_model(problem, value, gradient, subspace, noise)
-    for u, known_value in seen:
-        model.add(u, known_value)
-    budget = min(max(BUDGET_SHARE * problem.n, len(axes) + 3 if subspace.hessian is not None else BLIND), MOST_EVALUATIONS)
+    least = LEAST_BLIND_BUDGET if subspace.hessian is None else len(axes) + 3
+    budget = min(max(BUDGET_SHARE * problem.n, least), MOST_EVALUATIONS)
     descent = Descent(model, tol=1e-6)
-    steps, answer, spent = descent.steps(), None, 0
+    steps, answer, spent, failures, first_failure = descent.steps(), None, 0, 0, None
     while True:
         try:
             asked = steps.send(answer)
         except StopIteration:
             break
-        if asked is ITERATION:
+        if not isinstance(asked, np.ndarray):
             answer = None
             continue
         gain = value - model.best
-        if spent >= budget + (0 if gain > 0 else GRACE) or (spent >= 2 and descent.predicted < ENOUGH * gain):
+        if spent >= budget + (0 if gain > 0 else GRACE + min(failures, MOST_FREE_FAILURES)):
             break
-        assert isinstance(asked, np.ndarray)
-        answer, spent = (yield point(asked)), spent + 1
+        if spent >= 2 and descent.predicted < ENOUGH * gain:
+            break
+        trial = point(asked)
+        answer, spent = (yield trial), spent + 1
+        if answer - value > gradient.cliff:
+            failures, first_failure = failures + 1, first_failure if failures else trial
 
-    best, level = point(model.centre), noise.at(model.best)
-    if FINAL and value - model.best < FINAL * problem.n * level:
+    blocked_at = first_failure if failures >= max(3, BLOCKED_SHARE * spent) else None
+    found, level = Found(point(model.centre), model.best, blocked_at), noise.at(model.best)
+    if value - model.best < problem.n * level:
         # The lowest value was mostly luck. The model knows better, and a fresh value is unbiased.
         model.fit()
         model.minimize(model.g, model.H)
         trusted = point(model.point)
         if (fresh := (yield trusted)) < model.best + 4 * level:
-            return trusted, fresh
-    return best, model.best
+            return Found(trusted, fresh, blocked_at)
+    return found
 
 
-def _first_model(problem: Problem, value: float, gradient: Gradient, subspace: Subspace, noise: NoiseLevel) -> Model:
+def _first_model(
+    problem: Problem, value: float, gradient: Gradient, subspace: Subspace, noise: NoiseLevel
+) -> Model:
     """A model at u = 0 that knows the gradient, from one made-up point a little way uphill on each axis."""
-    axes, radius, hessian = subspace
+    axes, hessian, known = subspace
     k = len(axes)
     box = np.empty((3, k))
-    box[0], box[1], box[2] = -math.inf, math.inf, radius
-    model = Model(problem.kernels, np.ones(k), radius, box, NoiseLevel(Noise(noise.absolute, noise.relative)))
+    box[0], box[1], box[2] = -math.inf, math.inf, 1.0
+    model = Model(
+        problem.kernels, np.ones(k), 1.0, box, NoiseLevel(Noise(noise.absolute, noise.relative), {})
+    )
     model.add(np.zeros(k), value)
     if hessian is not None:
-        model.H[:] = hessian * radius * radius
+        model.H[:] = hessian
     # No nearer than the probes were, so that the model gives the slope no more trust than it has earned.
     in_spacings = axes / gradient.spacings
     lengths = (in_spacings * in_spacings).sum(axis=1).tolist()
     for a, slope in enumerate((axes @ gradient.g).tolist()):
         u = np.zeros(k)
-        u[a] = move = math.copysign(max(TANGENT * radius, 1.4 / math.sqrt(lengths[a] + 1e-300)), slope)
+        u[a] = move = math.copysign(max(TANGENT, 1.4 / math.sqrt(lengths[a] + 1e-300)), slope)
         model.add(u, value + move * (slope + (0.0 if hessian is None else 0.5 * move * hessian[a, a])))
+    for u, known_value in known:
+        model.add(u, known_value)
     return model

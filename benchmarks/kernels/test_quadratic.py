@@ -1,0 +1,78 @@
+"""The kernels of the `quadratic` method, beside their twins."""
+
+from importlib import import_module
+
+import numpy as np
+import pytest
+
+from fastdfo.protocol import BACKENDS
+
+pytestmark = [pytest.mark.parametrize("backend", BACKENDS), pytest.mark.parametrize("n", [2, 10, 40])]
+
+
+@pytest.fixture
+def kernel(benchmark, backend, n):
+    def find(family, name):
+        benchmark.group = f"{name}, n = {n}"
+        return getattr(import_module(f"{BACKENDS[backend]}.{family}"), name)
+
+    return find
+
+
+def indefinite_model(n):
+    rng = np.random.default_rng(0)
+    root = rng.normal(size=(n, n))
+    return rng.normal(size=n), root + root.T
+
+
+def round_frame(n):
+    return np.array([np.eye(n), np.eye(n)])
+
+
+def test_fit(benchmark, kernel, n):
+    fit, points = kernel("interpolant", "fit"), np.random.default_rng(0).normal(size=(6 * n + 1, n))
+    sample = np.column_stack([points, np.cosh(points).sum(axis=1)])
+    model, precision = np.zeros((n + 1, n)), np.empty((n, n))
+    where = sample, len(sample), int(sample[:, n].argmin()), round_frame(n), 1.0
+    arguments = *where, 1.0, 10.0, 0.0, 0.0, True, 0.0, 0.0, model, precision
+    fit(*arguments)
+    benchmark(fit, *arguments)
+    assert np.trace(model[:n]) > 0
+
+
+def test_minimize_in_ball(benchmark, kernel, n):
+    minimize, arguments = kernel("ball", "minimize_in_ball"), (*indefinite_model(n), 1.0, np.empty(n))
+    minimize(*arguments)
+    assert benchmark(minimize, *arguments) < 0
+
+
+def test_minimize_in_polytope(benchmark, kernel, n):
+    minimize, limits = kernel("polytope", "minimize_in_polytope"), np.outer([-1, 1], np.full(n, n**-0.5))
+    arguments = *indefinite_model(n), np.eye(n), limits, np.empty(n), np.empty(n)
+    minimize(*arguments)
+    assert benchmark(minimize, *arguments) < 0
+
+
+def test_place(benchmark, kernel, n):
+    place, box = kernel("ellipsoid", "place"), np.outer([-9.0, 9.0, 0.1], np.ones(n))
+    arguments = np.ones((1, n + 1)), 0, round_frame(n), 1.0, np.ones(n), box, np.empty(n)
+    place(*arguments)
+    assert benchmark(place, *arguments)[1]
+
+
+def test_even_out(benchmark, kernel, n):
+    even_out, H = kernel("ellipsoid", "even_out"), indefinite_model(n)[1]
+
+    def fresh():
+        frame = round_frame(n)
+        even_out(frame, H.copy())
+        return frame
+
+    fresh()
+    assert abs(np.linalg.det(benchmark(fresh)[0])) == pytest.approx(1)
+
+
+def test_find_doubt(benchmark, kernel, n):
+    find_doubt, arguments = kernel("ellipsoid", "find_doubt"), (np.triu(np.ones((n, n))), np.empty(n))
+    find_doubt(*arguments)
+    assert benchmark(find_doubt, *arguments) > 1

@@ -1,0 +1,40 @@
+"""What the `subspace` method does where a region of failures blocks its way."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastdfo.batches import Array, Probes
+from fastdfo.methods.subspace.gradient import Gradient
+from fastdfo.protocol import Problem, Steps
+
+MOST_HALVINGS = 30
+RETREAT = 1e3  # in probes
+
+
+def fence(problem: Problem, x: Array, value: float, gradient: Gradient, failed: Array) -> Steps[Problem]:
+    """The problem with a bound on each variable that fails when it alone goes as far as in `failed`."""
+    good, bad = x.copy(), failed.copy()
+    which = np.flatnonzero(bad != x)
+    which = culprits = which[(yield Probes(x, which, bad[which])) - value > gradient.cliff]
+    for _ in range(MOST_HALVINGS):
+        middle = 0.5 * good[which] + 0.5 * bad[which]
+        fails = (yield Probes(x, which, middle)) - value > gradient.cliff
+        bad[which[fails]], good[which[~fails]] = middle[fails], middle[~fails]
+        which = which[np.abs(bad - good)[which] > 0.5 * gradient.spacings[which]]
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    below, above = culprits[(bad < x)[culprits]], culprits[(bad > x)[culprits]]
+    lower[below], upper[above] = good[below], good[above]
+    return replace(problem, lower=lower, upper=upper)
+
+
+def is_slanted(problem: Problem, x: Array, value: float, gradient: Gradient) -> Steps[bool]:
+    """Whether a variable that a failure holds can go on once the others retreat, as beside no box."""
+    moves = gradient.failed_moves
+    held = np.flatnonzero(moves * gradient.g < 0)
+    if held.size < 2:
+        return False
+    point = x.copy()
+    point[held[0]] += moves[held[0]]
+    point[held[1:]] -= RETREAT * moves[held[1:]]
+    return bool((yield np.clip(point, problem.lower, problem.upper)) - value <= gradient.cliff)
