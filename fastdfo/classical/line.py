@@ -1,7 +1,7 @@
 """Searches along a line through many variables."""
 
 import math
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.linalg.blas import daxpy
@@ -13,9 +13,17 @@ from fastdfo.classical.scalar.downhill import walk_downhill
 from fastdfo.classical.scalar.interval import Bracket, Sample, Search, Tolerance, parabola
 from fastdfo.protocol import Steps
 
-# A search stops when a parabola promises less than this fraction of the fall so far.
-LOOSE = 0.01
-EXACT = 0.0
+
+class Accuracy(NamedTuple):
+    """When a search may stop."""
+
+    fall: float  # when a parabola promises less than this fraction of the fall so far
+    slope: float  # or when this fraction of the slope is left at the first lower point: Wolfe's condition
+
+
+EXACT = Accuracy(0.0, 0.0)
+LOOSE = Accuracy(0.01, 0.1)
+HASTY = Accuracy(0.01, 0.5)
 _SUFFICIENT_DECREASE = 1e-4  # Armijo's constant
 _RELATIVE_STEP = math.sqrt(EPSILON)
 _TOLERANCE = Tolerance(1e-10, _RELATIVE_STEP)  # in multiples of the first trial
@@ -38,9 +46,11 @@ def minimise_along(x: Array, value: float, direction: Array, box: Box | None = N
     return _along(x, direction, search)
 
 
-def descend_along(x: Array, value: float, direction: Array, slope: float, fraction: float) -> Steps[Sample]:
+def descend_along(
+    x: Array, value: float, direction: Array, slope: float, accuracy: Accuracy
+) -> Steps[Sample]:
     """As `minimise_along`, but only forwards, and helped by the `slope` along `direction` at x."""
-    return _along(x, direction, _forwards(value, slope, _resolution(x, direction), fraction))
+    return _along(x, direction, _forwards(value, slope, _resolution(x, direction), accuracy))
 
 
 def minimise_on_axis(
@@ -72,11 +82,11 @@ def _both_ways(value: float, low: float, high: float) -> Search[Sample]:
     if trial == 0:
         return 0.0, value
     bracket = yield from walk_downhill((0.0, value), (trial, (yield trial)), low, high)
-    bracket = yield from brent(bracket, _TOLERANCE, (value, LOOSE))
+    bracket = yield from brent(bracket, _TOLERANCE, (value, LOOSE.fall))
     return bracket.b, bracket.fb
 
 
-def _forwards(value: float, slope: float, resolution: float, fraction: float) -> Search[Sample]:
+def _forwards(value: float, slope: float, resolution: float, accuracy: Accuracy) -> Search[Sample]:
     t, too_far = 1.0, math.inf
     for _ in range(_MOST_BACKTRACKS):
         ft = yield t
@@ -89,7 +99,7 @@ def _forwards(value: float, slope: float, resolution: float, fraction: float) ->
             return 0.0, value
     else:
         return 0.0, value
-    if abs(vertex - t) <= math.sqrt(fraction) * t:
+    if vertex < math.inf and abs(vertex - t) <= accuracy.slope * vertex:
         return t, ft
 
     u = min(vertex, 10 * t, (t + too_far) / 2)
@@ -97,13 +107,13 @@ def _forwards(value: float, slope: float, resolution: float, fraction: float) ->
     (near, f_near), (far, f_far) = sorted([(t, ft), (u, fu)])
     lowest, second = ((near, f_near), (far, f_far)) if f_near <= f_far else ((far, f_far), (near, f_near))
     promise = parabola(0.0, lowest[0], second[0], value, lowest[1], second[1])[1]
-    if promise <= fraction * (value - lowest[1]):
+    if promise <= accuracy.fall * (value - lowest[1]):
         return lowest
     if f_near <= f_far:
         bracket = Bracket(0.0, near, far, value, f_near, f_far)
     else:
         bracket = yield from walk_downhill(second, lowest)
-    bracket = yield from brent(bracket, Tolerance(resolution, _RELATIVE_STEP), (value, fraction))
+    bracket = yield from brent(bracket, Tolerance(resolution, _RELATIVE_STEP), (value, accuracy.fall))
     return bracket.b, bracket.fb
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.optimize
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -177,3 +178,11 @@ def test_a_given_noise_widens_the_differences(method):
 def test_wrong_options_are_refused_before_the_first_call(method, options, words):
     with pytest.raises(ValueError, match=words):
         minimize(lambda x: pytest.fail("fun was called"), [1, 1], method=method, **options)
+
+
+def test_bfgs_with_a_gradient_makes_about_as_many_calls_as_scipys():
+    def calls(solve):
+        results = [solve(rosen, np.resize([-1.2, 1], n), method="bfgs", jac=rosen_der) for n in (2, 5, 10)]
+        return sum(result.nfev + result.njev for result in results)
+
+    assert calls(minimize) <= 1.2 * calls(scipy.optimize.minimize)

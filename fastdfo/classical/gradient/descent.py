@@ -64,9 +64,13 @@ class Stepper:
 class LineStepper(Stepper):
     """A method that searches along a direction of its choice."""
 
-    def __init__(self, problem: Problem, line_search: str) -> None:
+    def __init__(self, problem: Problem, line_search: str, *, forgiving: bool = False) -> None:
+        """A `forgiving` method keeps good directions after a rough search."""
         super().__init__(problem)
-        self._fraction = LINE_SEARCHES[checks.choice("line_search", line_search, LINE_SEARCHES)]
+        self._accuracy = LINE_SEARCHES[checks.choice("line_search", line_search, LINE_SEARCHES)]
+        # Differences make each iteration cost n values, which is worth a closer search.
+        if forgiving and problem.jac is not None and self._accuracy is line.LOOSE:
+            self._accuracy = line.HASTY
         self._last_fall = 0.0
 
     def search(self, here: Position, direction: Array, trial: float | None = None) -> Steps[Move]:
@@ -87,7 +91,7 @@ class LineStepper(Stepper):
             distance = 1 / float(np.abs(unit / first_steps(self.problem, x)).max())
         distance = min(distance, 10 * dnrm2(sizes(x)))
         multiple, lower = yield from line.descend_along(
-            x, value, unit * distance, slope * distance, self._fraction
+            x, value, unit * distance, slope * distance, self._accuracy
         )
         self._last_fall = value - lower
         return (line.point_along(x, unit * distance, multiple), lower) if lower < value else None

@@ -27,7 +27,7 @@ def _first_scale(step: Array, change: Array) -> float:
 
 class _QuasiNewton(LineStepper):
     def __init__(self, problem: Problem, line_search: str, update: str) -> None:
-        super().__init__(problem, line_search)
+        super().__init__(problem, line_search, forgiving=update == "update_bfgs")
         self._update = getattr(problem.kernels("quasi_newton"), update)
         self.restart()
 
