@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import rosen
 
 import fastdfo
+from benchmarks.conn_toint_cells import ROWS, run_row
 from fastdfo import Status
 from fastdfo.methods.conn_toint import solve
 from fastdfo.protocol import Iterate, Problem
@@ -18,28 +19,14 @@ def bowl(x):
     return float(((x - 1) ** 2).sum())
 
 
-def wavy(x):
-    return x[0] ** 2 * (1 + math.sin(x[0]) / 100)
-
-
 def quartic(x):
     return (x[0] + 2) ** 4
 
 
 def test_the_32_reference_cells_are_solved_in_1800_evaluations():
-    """The cells of Bednařík (2015), whose own counts add up to 1,508."""
-    plain = (lambda x: (x[0] + 1) ** 2, quartic, lambda x: math.sin(x[0]) ** 2)
-    rows = [(fun, floor, None) for fun in plain for floor in (0, -math.inf)]
-    counts = []
-    for fun, floor, noise in [*rows, (wavy, 0, None), (wavy, 0, (0.5, 0.01))]:
-        for tol in (0.1, 0.001):
-            for x0, radius in ((1, 1), (50 if fun is quartic else 100, 10)):
-                cell = {"tol": tol, "f_target": floor + tol, "noise": noise, "initial_radius": radius}
-                results = [minimize(fun, x0, seed=seed, **cell) for seed in range(21)]
-                assert np.median([result.fun for result in results]) < tol, (len(counts), cell)
-                counts.append(np.median([result.nfev for result in results]))
-    assert len(counts) == 32
-    assert sum(counts) <= 1800
+    cells = [cell for *row, _ in ROWS for cell in run_row(*row, seeds=21)]
+    assert [cell.accurate for cell in cells] == [True] * 32
+    assert sum(cell.evaluations for cell in cells) <= 1800
 
 
 @pytest.mark.parametrize("backend", ["numba", "numpy"])
