@@ -10,6 +10,8 @@ from fastdfo.run.result import Interrupted, Result
 from fastdfo.run.scalar import minimize_scalar
 from fastdfo.status import Status
 
+__version__ = "0.1.0"
+
 __all__ = [
     "History",
     "Interrupted",

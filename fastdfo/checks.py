@@ -1,10 +1,11 @@
 """Checks of single arguments, shared by the run and the methods' options."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Set
 from difflib import get_close_matches
 from numbers import Real
 from reprlib import repr as brief
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +24,12 @@ def number(
     """`value` as a float within the given limits."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, (float, int, Real)):  # the test for Real is slow
         raise TypeError(f"{name} must be a real number, not {brief(value)}.")
-    result = float(value)
+    try:
+        result = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is {brief(value)}, which is beyond the range of a float.") from None
     if math.isnan(result) or (finite and math.isinf(result)):
         raise ValueError(f"{name} must be a {'finite ' if finite else ''}number, not {result}.")
     if above is not None and result <= above:
@@ -47,14 +51,24 @@ def count(name: str, value: object, *, at_least: int = 1) -> int:
 
 def choice(name: str, value: object, choices: Collection[str]) -> str:
     """`value` in lower case, which must be one of `choices`."""
-    listed = ", ".join(map(repr, choices))
-    if not isinstance(value, str):
-        raise TypeError(f"{name} must be one of {listed}, not {brief(value)}.")
-    if value.lower() not in choices:
-        raise ValueError(
-            f"{name} must be one of {listed}, not {value!r}.{suggestion(value.lower(), choices)}"
-        )
-    return value.lower()
+    if isinstance(value, str) and value.lower() in choices:
+        return value.lower()
+    fault = f"{name} must be one of {', '.join(map(repr, choices))}, not {brief(value)}."
+    raise (
+        ValueError(fault + suggestion(value.lower(), choices)) if isinstance(value, str) else TypeError(fault)
+    )
+
+
+def flag(name: str, value: object) -> bool:
+    """`value` as a bool. 0 and 1 will do."""
+    if not isinstance(value, (int, np.bool_, np.integer)) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, not {brief(value)}.")
+    return bool(value)
+
+
+def function(name: str, value: object) -> None:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function of x, not {brief(value)}.")
 
 
 def suggestion(word: str, choices: Collection[str]) -> str:
@@ -63,13 +77,32 @@ def suggestion(word: str, choices: Collection[str]) -> str:
     return f" Did you mean {near[0]!r}?" if near else ""
 
 
+def items(value: Any) -> list[Any]:
+    """The items of a sequence or an iterator, or the rows of a table. Raises TypeError for anything else."""
+    if isinstance(value, (Mapping, Set, str, bytes)):
+        raise TypeError(f"{brief(value)} is no sequence.")
+    # Iterating over a DataFrame would give the labels of its columns.
+    return list(np.asanyarray(value) if hasattr(value, "__array__") else value)
+
+
+def returned_array(name: str, value: object, shape: tuple[int, ...]) -> Array:
+    """What the user's function `name` returned, in that shape."""
+    array = real_array(f"What {name} returns", value)
+    if array.size != math.prod(shape):
+        needed = f"the shape {shape}" if shape else "one number"
+        raise ValueError(f"{name} returned an array of shape {array.shape}, but {needed} is needed.")
+    return array.reshape(shape)
+
+
 def real_array(name: str, value: object) -> Array:
-    """`value` as a fresh C-order float64 array."""
+    """`value` as a fresh C-order float64 array, with NaN for what is masked."""
     try:
         array = np.asarray(value)
+        if isinstance(value, np.ma.MaskedArray):
+            array = np.where(np.ma.getmaskarray(value), np.nan, array)
         if array.dtype.kind == "O" and not any(isinstance(item, str | None) for item in array.flat):
             array = array.astype(np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         array = np.array(None)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be an array of real numbers, not {brief(value)}.")

@@ -18,7 +18,7 @@ MOST_NUMBERS = 2**24  # 128 MB of coordinates
 
 
 class History:
-    """The evaluations of a run, in order.
+    """The evaluations of a run, in order. Get one from `Result.history` or `read_journal`.
 
     Attributes
     ----------
@@ -41,6 +41,7 @@ class History:
 
     @cached_property
     def x(self) -> Array | None:
+        """Every point, or None if there are too many."""
         if self._requests is None or len(self) * self._n > MOST_NUMBERS:
             return None
         rows = [as_batch(request).dense() for request in _first_points(self._requests, len(self))]
@@ -57,6 +58,7 @@ class History:
         Returns
         -------
         ndarray of shape (n,)
+            A fresh array.
 
         Raises
         ------
@@ -82,6 +84,7 @@ class History:
         Returns
         -------
         matplotlib.axes.Axes
+            The axes drawn on.
         """
         return plot_convergence(self.fun, ax)
 

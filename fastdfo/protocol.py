@@ -53,6 +53,19 @@ Steps = Generator[Request | Iterate, Any, T]
 BACKENDS = {"numba": "fastdfo.kernels", "numpy": "fastdfo.reference"}
 
 
+class _LazyGenerator:
+    """A field that takes a generator or its seed. Seeding is slow, so it waits for the first use."""
+
+    def __set__(self, problem: object, seed: int | np.random.Generator) -> None:
+        vars(problem)["rng"] = seed
+
+    def __get__(self, problem: object, owner: type) -> np.random.Generator:
+        if problem is None:
+            raise AttributeError("rng has no default")
+        rng = vars(problem)["rng"] = np.random.default_rng(vars(problem)["rng"])
+        return rng
+
+
 @dataclass(frozen=True)
 class Problem:
     """A problem as a method sees it: fixed variables are gone, and a given `x_scale` is divided out."""
@@ -61,7 +74,7 @@ class Problem:
     lower: Array  # -inf where there is no bound; always below `upper`
     upper: Array
     tol: float
-    rng: np.random.Generator
+    rng: _LazyGenerator = _LazyGenerator()
     initial_radius: float | None = None
     scaled: bool = False  # the user gave `x_scale`, so every variable's typical size is 1
     noise: Noise | None = None
@@ -78,7 +91,7 @@ class Problem:
 
     @property
     def bounded(self) -> bool:
-        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        return bool(np.count_nonzero(np.isfinite(self.lower) | np.isfinite(self.upper)))
 
     def kernels(self, family: str) -> ModuleType:
         """The module of that name from `fastdfo.kernels`, or its twin from `fastdfo.reference`."""
@@ -95,3 +108,4 @@ class Method:
     takes_derivatives: bool = False
     max_variables: int = 1_000_000
     default_tol: float = 1e-8
+    scalar: bool = False  # one of `minimize_scalar`: the user sees x as a float

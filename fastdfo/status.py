@@ -52,7 +52,7 @@ MESSAGES = {
     Status.MAXITER: "Made maxiter iterations before converging; raise maxiter to go further.",
     Status.CALLBACK: "The callback stopped the run; start again from x to go further.",
     Status.UNBOUNDED: "fun seems to fall without limit; check its sign, or give bounds.",
-    Status.ALL_FAILED: "fun returned NaN or inf at every point tried; check fun, or start where it is finite.",
+    Status.ALL_FAILED: "fun was NaN or inf at every point tried; check fun, or start where it is finite.",
     Status.STALLED: "The method can make no more progress; start again from x, or try method='auto'.",
     Status.UNFINISHED: "The run has not finished; x is the best point so far.",
 }

@@ -25,15 +25,15 @@ def bracket_expansion(
     ----------
     fun : callable
         ``fun(x, *args)`` for a float x. NaN counts as higher than any number.
-    x0 : float
+    x0 : float, optional
         The start.
-    step : float
+    step : float, optional
         The first step, above 0.
-    args : tuple
+    args : tuple, optional
         Further arguments of `fun`.
-    growth : float
+    growth : float, optional
         The ratio of each distance from `x0` to the one before, above 1.
-    maxfev : int
+    maxfev : int, optional
         The most calls of `fun`.
 
     Returns
@@ -69,13 +69,13 @@ def bracket_box_davies_swann(
     ----------
     fun : callable
         ``fun(x, *args)`` for a float x. NaN counts as higher than any number.
-    x0 : float
+    x0 : float, optional
         The start.
-    step : float
+    step : float, optional
         The first step, above 0.
-    args : tuple
+    args : tuple, optional
         Further arguments of `fun`.
-    maxfev : int
+    maxfev : int, optional
         The most calls of `fun`.
 
     Returns
@@ -110,9 +110,9 @@ def bracket_scan(
         The finite interval to scan. The grid starts at its lower end, and its last step may be shorter.
     step : float
         The grid's spacing, above 0.
-    args : tuple
+    args : tuple, optional
         Further arguments of `fun`.
-    maxfev : int
+    maxfev : int, optional
         The most calls of `fun`.
 
     Returns

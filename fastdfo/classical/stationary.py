@@ -44,11 +44,11 @@ def classify_stationary_point(
         ``fun(x, *args)`` for an array x of shape (n,). It must be smooth near `x`.
     x : array_like of shape (n,)
         The point.
-    args : tuple
+    args : tuple, optional
         Further arguments of `fun`, `jac` and `hess`.
     jac, hess : callable, optional
         The gradient and the Hessian. Central differences stand in for those not given.
-    tol : float
+    tol : float, optional
         How far `x` may be from the stationary point, relative to ``max(abs(x), 1)``.
 
     Returns

@@ -8,20 +8,11 @@ from fastdfo import checks
 from fastdfo.batches import Array
 
 
-def bind(name: str, function: object, args: Any, shape: tuple[int, ...]) -> Callable[[Any], Array]:
+def bind(name: str, function: Any, args: Any, shape: tuple[int, ...]) -> Callable[[Any], Array]:
     """`function` with its further arguments, checked to return real numbers that fill `shape`."""
-    if not callable(function):
-        raise TypeError(f"{name} must be a function of x, not {function!r}.")
+    checks.function(name, function)
     extra = args if isinstance(args, tuple) else (args,)
-
-    def bound(x: Any) -> Array:
-        returned = checks.real_array(f"What {name} returns", function(x, *extra))
-        if returned.size != math.prod(shape):
-            needed = f"the shape {shape}" if shape else "one number"
-            raise ValueError(f"{name} returned an array of shape {returned.shape}, but {needed} is needed.")
-        return returned.reshape(shape)
-
-    return bound
+    return lambda x: checks.returned_array(name, function(x, *extra), shape)
 
 
 def bind_values(fun: object, args: Any) -> Callable[[Any], float]:

@@ -1,40 +1,81 @@
 """Bounds in the forms that users give them."""
 
+import math
 from reprlib import repr as brief
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds
 
 from fastdfo import checks
-from fastdfo.batches import Array
+from fastdfo.batches import Array, Indices
 
 
-def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
-    """The lower and upper bounds of n variables, infinite where there is none."""
+class Box(NamedTuple):
+    """The bounds of each variable, infinite where there is none."""
+
+    lower: Array
+    upper: Array
+    free: Indices  # the variables that the bounds do not fix
+    bounded: bool  # whether any bound is finite
+    extent: float  # the largest magnitude of a finite bound; inf if all are finite
+
+    def clip(self, x: Array) -> Array:
+        """The nearest point within the bounds, or rows of such points, as a fresh array."""
+        return np.minimum(np.maximum(x, self.lower), self.upper) if self.bounded else x.copy()
+
+
+def read_bounds(bounds: Any, n: int) -> Box:
+    """The bounds of n variables."""
+    if isinstance(bounds, Box):
+        return bounds
     if bounds is None:
-        return np.full(n, -np.inf), np.full(n, np.inf)
-    sides = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else _unzip(bounds, n)
-    lower, upper = (_side(side, missing, n) for side, missing in zip(sides, (-np.inf, np.inf), strict=True))
-    empty = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)
-    if empty.any():
-        i = int(empty.argmax())
-        raise ValueError(
-            f"bounds for variable {i} are ({lower[i]}, {upper[i]}), which no number lies within. "
-            "Give low <= high, with None or inf for no bound."
-        )
-    return lower, upper
+        upper = np.full(n, math.inf)
+        return Box(-upper, upper, np.arange(n), False, 0.0)
+    lows, highs = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else _unzip(bounds, n)
+    lower, upper = _side(lows, -math.inf, n), _side(highs, math.inf, n)
+    (empty,) = (~(lower <= upper) | (lower == math.inf) | (upper == -math.inf)).nonzero()
+    if empty.size:
+        raise _empty(f"bounds for variable {empty[0]}", lower[empty[0]], upper[empty[0]])
+    sizes = np.abs(np.concatenate([lower, upper]))
+    finite = sizes[sizes < math.inf]
+    extent = math.inf if finite.size == sizes.size else float(finite.max(initial=0.0))
+    return Box(lower, upper, (lower < upper).nonzero()[0], finite.size > 0, extent)
+
+
+def read_interval(bounds: Any) -> Box:
+    """The bounds of a single variable, given as one pair."""
+    bounds = (None, None) if bounds is None else bounds
+    try:
+        low, high = (bounds.lb.item(), bounds.ub.item()) if isinstance(bounds, Bounds) else bounds
+    except (TypeError, ValueError):
+        raise ValueError(f"bounds must be one pair (low, high), not {brief(bounds)}.") from None
+    lower = -math.inf if low is None else checks.number("The low end of bounds", low, finite=False)
+    upper = math.inf if high is None else checks.number("The high end of bounds", high, finite=False)
+    if lower > upper or lower == math.inf or upper == -math.inf:
+        raise _empty("bounds", lower, upper)
+    finite = [abs(end) for end in (lower, upper) if math.isfinite(end)]
+    extent = math.inf if len(finite) == 2 else max(finite, default=0.0)
+    return Box(np.array([lower]), np.array([upper]), np.arange(int(lower < upper)), bool(finite), extent)
+
+
+def _empty(name: str, low: float, high: float) -> ValueError:
+    return ValueError(
+        f"{name} are ({low}, {high}), which no number lies within. "
+        "Give low <= high, with None or inf for no bound."
+    )
 
 
 def _unzip(pairs: Any, n: int) -> tuple[list[Any], list[Any]]:
     try:
-        lows, highs = [low for low, _ in pairs], [high for _, high in pairs]
+        rows = checks.items(pairs)
+        lows, highs = [low for low, _ in rows], [high for _, high in rows]
     except (TypeError, ValueError):
         raise ValueError(
-            "bounds must be a scipy.optimize.Bounds, or a (low, high) pair for each variable, "
-            f"not {brief(pairs)}."
+            f"bounds must be a (low, high) pair for each variable, not {brief(pairs)}. "
+            "For an array of lows and one of highs, give scipy.optimize.Bounds(lows, highs)."
         ) from None
-    if len(lows) not in (1, n) or len(lows) != len(highs):
+    if len(lows) not in (1, n):
         raise ValueError(f"bounds has {len(lows)} pairs for {n} variables. Give a (low, high) pair for each.")
     return lows, highs
 
@@ -45,4 +86,4 @@ def _side(side: Any, missing: float, n: int) -> Array:
     limits = checks.real_array("bounds", side).ravel()
     if limits.size not in (1, n):
         raise ValueError(f"bounds has {limits.size} limits on a side for {n} variables. Give one for each.")
-    return np.broadcast_to(limits, n).copy()
+    return limits if limits.size == n else limits.repeat(n)

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 from numpy import ndarray
-from scipy.linalg.blas import dasum
+from scipy.linalg.blas import dasum, idamax
 from scipy.optimize import OptimizeResult
 
 from fastdfo.batches import Array, Batch, Evaluated, Points, as_batch
 from fastdfo.history import Recorder
 from fastdfo.protocol import Iterate, Outcome, Request
+from fastdfo.run.callbacks import Callback
 from fastdfo.run.known import Known
 from fastdfo.run.problem import start_method
 from fastdfo.run.result import Result
@@ -49,8 +50,9 @@ class Run:
         self._recorder = Recorder(settings.x0.size)
         self._values = self._recorder.values
         self._report: dict[str, Any] = {}
+        self._maxfev, self._maxiter, self._f_target = settings.maxfev, settings.maxiter, settings.f_target
+        self._callback = settings.callback
         self._batch_size = 0
-        self._from_known = np.empty(0)
         self._far_out = False  # some point asked for lay beyond the horizon
 
     @property
@@ -60,7 +62,7 @@ class Run:
     @property
     def best_point(self) -> Array:
         request, k = self._best
-        return as_batch(request).point(k)
+        return request.copy() if isinstance(request, ndarray) else request.point(k)
 
     def start(self, recorded: Sequence[Evaluated] = ()) -> None:
         """Start the method, or start it afresh, from the best of the known and the `recorded` points."""
@@ -72,7 +74,7 @@ class Run:
         if known is not None and known.best_value < INF:
             self._best, self.best_value = (known.best_point, 0), known.best_value
         start = self.best_point
-        self._variables = Variables(start, settings.lower, settings.upper, settings.x_scale)
+        self._variables = Variables(start, settings.box, settings.x_scale)
         self._horizon = min(RUNAWAY * _largest_named_size(start, settings), sys.float_info.max)
         self._send = start_method(settings, self._variables, known, self._report).send
         # NumPy keeps its error state in the context, so the method's stays apart from the user's.
@@ -90,15 +92,20 @@ class Run:
         """Take the value of the next point of `request`."""
         request: Any = self.request
         self._values.append(value)
-        if value < self.best_value and self._improve(request, value):
-            return
+        if value < self.best_value:
+            if value == -INF:
+                return self._stop(Status.UNBOUNDED)
+            self._best, self.best_value = (request, self.answered), value
+            if value <= self._f_target:
+                return self._stop(Status.TARGET_REACHED)
+            if self._far_out and np.abs(self.best_point).max() > self._horizon:
+                return self._stop(Status.UNBOUNDED)
         if type(request) is ndarray:
-            self._advance(value if value < INF else INF)
-            return
+            return self._advance(value if value < INF else INF)
         self.answered += 1
         if self.answered == self._batch_size:
             self._advance(self._batch_answer())
-        elif len(self._values) >= self.settings.maxfev:
+        elif len(self._values) >= self._maxfev:
             self._stop(Status.MAXFEV)
 
     def adopt(self, evaluations: Sequence[Evaluated]) -> None:
@@ -132,39 +139,26 @@ class Run:
             success=status in SUCCESSES,
             status=status,
             fun=self.best_value if found else math.nan,
-            x=self.best_point,
+            x=self._as_shown(self.best_point),
             nfev=self.nfev,
             nit=self.nit,
             method=self.settings.method.name,
-            **copy.deepcopy(self._report),
+            **{name: copy.deepcopy(field) for name, field in self._report.items()},
             history=self._recorder.history(),
         )
 
-    def _improve(self, request: Request, value: float) -> bool:
-        """Note a new best value. Returns whether it stops the run."""
-        if value == -INF:
-            self._stop(Status.UNBOUNDED)
-            return True
-        self._best, self.best_value = (request, self.answered), value
-        if value <= self.settings.f_target:
-            self._stop(Status.TARGET_REACHED)
-        elif self._far_out and np.abs(self.best_point).max() > self._horizon:
-            self._stop(Status.UNBOUNDED)
-        return self.request is None
-
     def _advance(self, answer: float | Array | None) -> None:
         """Send the method its answer, and run it until it asks for a new point or the run stops."""
-        settings = self.settings
         while True:
             try:
                 asked: Any = self._quietly(self._send, answer)
             except StopIteration as end:
                 return self._stop(*end.value)
-            if self.nit >= settings.maxiter and (self._values or self._repeats):
+            if self.nit >= self._maxiter and (self._values or self._repeats):
                 return self._stop(Status.MAXITER)
             if type(asked) is Iterate:
                 self.nit += 1
-                if settings.callback is not None and not self._call_back(asked):
+                if self._callback is not None and not self._call_back(self._callback, asked):
                     return self._stop(Status.CALLBACK)
                 answer = None
                 continue
@@ -187,7 +181,7 @@ class Run:
                     answer = self._from_known.item() if isinstance(request, ndarray) else self._from_known
                     continue
                 request = new
-            if len(self._values) >= settings.maxfev:
+            if len(self._values) >= self._maxfev:
                 return self._stop(Status.MAXFEV)
             if not near:
                 self._far_out = True
@@ -214,16 +208,18 @@ class Run:
         self._from_known[np.isnan(self._from_known)] = values
         return self._from_known
 
-    def _call_back(self, iterate: Iterate) -> bool:
+    def _call_back(self, callback: Callback, iterate: Iterate) -> bool:
         """Returns whether the run may go on."""
-        assert self.settings.callback is not None
         x = self.best_point if iterate.x is None else self._to_user(iterate.x)
         fun = self.best_value if iterate.fun is None else float(iterate.fun)
         try:
-            self.settings.callback(OptimizeResult(x=x, fun=fun, nfev=self.nfev, nit=self.nit))
+            callback(OptimizeResult(x=self._as_shown(x), fun=fun, nfev=self.nfev, nit=self.nit))
         except StopIteration:
             return False
         return True
+
+    def _as_shown(self, x: Array) -> Array | float:
+        return x.item() if self.settings.method.scalar else x
 
     def _stop(self, status: Status, message: str = "") -> None:
         self.request, self.outcome = None, Outcome(status, message)
@@ -232,13 +228,12 @@ class Run:
 def _largest_coordinate(batch: Batch) -> float:
     """NaN if any coordinate is."""
     coordinates = batch.rows if isinstance(batch, Points) else np.concatenate([batch.base, batch.coordinates])
-    return float(np.abs(coordinates).max())
+    sizes = np.abs(coordinates)
+    return sizes.item(sizes.argmax())  # quicker than max
 
 
 def _largest_named_size(start: Array, settings: Settings) -> float:
-    sizes = np.abs(np.concatenate([start, settings.lower, settings.upper]))
-    named = sizes[sizes < INF]
-    if named.size == sizes.size:
-        return INF
     scale = 1.0 if settings.x_scale is None else float(settings.x_scale.max())
-    return max(1.0, float(named.max()), scale * (settings.initial_radius or 1.0))
+    return max(
+        1.0, abs(start.item(idamax(start))), settings.box.extent, scale * (settings.initial_radius or 1.0)
+    )

@@ -21,16 +21,14 @@ def bind_derivative(
     """`jac` or `hess` in the method's variables, with its calls counted in `report`."""
     order, counter = (1, "njev") if name == "jac" else (2, "nhev")
     shape = (variables.start.size,) * order
-    free = np.ix_(*[variables.free] * order)
+    free = np.ix_(*[variables.box.free] * order)
     scale = variables.scale if order == 1 else np.outer(variables.scale, variables.scale)
     report.setdefault(counter, 0)
     as_user = contextvars.copy_context().run  # with the user's NumPy error state, not the method's
 
     def derivative(u: Array) -> Array:
         report[counter] += 1
-        returned = checks.real_array(f"What {name} returns", as_user(function, variables.to_user(u), *args))
-        if returned.size != shape[0] ** order:
-            raise ValueError(f"{name} returned an array of shape {returned.shape}, but {shape} is needed.")
-        return returned.reshape(shape)[free] * scale
+        returned = as_user(function, variables.to_user(u), *args)
+        return checks.returned_array(name, returned, shape)[free] * scale
 
     return derivative

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 
 import numpy as np
 
@@ -28,7 +27,7 @@ class Ledger:
     """A run with its journal and its progress bar.
 
     Call `open`. Then, until the run has no request, evaluate the `wanted` positions of `batch`, `record`
-    their values and call `catch_up`. Always `close`.
+    their values and call `catch_up`. Always `close`, or `end_on` an exception.
     """
 
     batch: Batch  # the run's request, or its last one
@@ -47,7 +46,7 @@ class Ledger:
         run, settings = self.run, self.run.settings
         recorded = []
         if settings.journal is not None:
-            self.journal = Journal(settings.journal, settings.x0, settings.lower, settings.upper)
+            self.journal = Journal(settings.journal, settings.x0, settings.box.lower, settings.box.upper)
             recorded = self.journal.before_restart
             run.adopt(recorded)
         if settings.progress:
@@ -89,16 +88,12 @@ class Ledger:
                 break
             run.accept(self._held[run.answered])
 
-    @contextmanager
-    def ending_on_error(self) -> Iterator[None]:
-        """End the run on any exception, and send the result so far along with it."""
-        try:
-            yield
-        except KeyboardInterrupt:
+    def end_on(self, error: BaseException) -> None:
+        """Close, and give `error` the result so far. For Ctrl-C, raise `Interrupted` in its place."""
+        self.close()
+        if isinstance(error, KeyboardInterrupt):
             raise Interrupted(self._abandon()) from None
-        except Exception as error:
-            _explain(error, self._abandon())
-            raise
+        _explain(error, self._abandon())
 
     def close(self) -> None:
         self.run.abandon()
@@ -146,7 +141,6 @@ class Ledger:
 
     def _abandon(self) -> Result:
         run = self.run
-        run.abandon()
         # Values that were waiting for their turn have been paid for too.
         waiting = sorted(k for k in self._held if self._first + k >= run.nfev)
         if waiting and run.outcome.status is Status.UNFINISHED:
@@ -156,10 +150,12 @@ class Ledger:
         return run.result()
 
 
-def _explain(error: Exception, result: Result) -> None:
+def _explain(error: BaseException, result: Result) -> None:
     """Give `error` the result so far, and a note of its best point."""
+    # Through `vars`, since an exception that is a frozen dataclass refuses attributes and notes.
     if isinstance(getattr(error, "result", None), Result | None):  # leave the exception's own field alone
         vars(error)["result"] = result
     if result.nfev and not math.isnan(result.fun):
         best = f"fun = {result.fun!r} at x = {brief_text(result.x)}"
-        error.add_note(f"fastdfo: the best point of {result.nfev} evaluations so far is {best}.")
+        note = f"fastdfo: the best point of {result.nfev} evaluations so far is {best}."
+        vars(error).setdefault("__notes__", []).append(note)

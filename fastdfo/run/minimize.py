@@ -3,15 +3,13 @@
 import math
 import os
 from collections.abc import Callable
-from contextlib import closing
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdfo.protocol import Method
-from fastdfo.run.evaluation import evaluate
-from fastdfo.run.ledger import Ledger
+from fastdfo import checks
+from fastdfo.run.evaluation import run_to_end
 from fastdfo.run.result import Result
 from fastdfo.run.settings import Workers, read_settings
 
@@ -21,7 +19,7 @@ def minimize(
     x0: ArrayLike,
     args: Any = (),
     *,
-    method: str | Method = "auto",
+    method: str = "auto",
     bounds: Any = None,
     maxfev: int | None = None,
     tol: float | None = None,
@@ -61,7 +59,8 @@ def minimize(
         No call lies outside them. None or inf means no bound, and ``low == high`` fixes a variable.
         ``"conn-toint"`` and the gradient methods refuse finite bounds.
     maxfev : int, optional
-        A hard cap on evaluations, with those replayed from a journal. By default ``500 * (n + 1)``.
+        A hard cap on evaluations, with those replayed from a journal. By default ``500 * (n + 1)``;
+        inf lifts it.
     tol : float, optional
         The accuracy wanted in `x`. None stands for the method's default, which is 1e-8 for the
         interpolation methods. For ``"quadratic"`` and ``"subspace"`` it is relative to the size of each
@@ -136,8 +135,7 @@ def minimize(
     >>> result.x.round(4)
     array([1., 2.])
     """
-    if not callable(fun):
-        raise TypeError(f"fun must be a function of x, not {fun!r}.")
+    checks.function("fun", fun)
     settings = read_settings(
         x0,
         args,
@@ -158,11 +156,4 @@ def minimize(
         backend=backend,
         **options,
     )
-    ledger = Ledger(settings)
-    with ledger.ending_on_error(), closing(ledger):
-        ledger.open()
-        evaluate(ledger, fun)
-        result = ledger.run.result()
-    if settings.disp:
-        print(result)
-    return result
+    return run_to_end(settings, fun)

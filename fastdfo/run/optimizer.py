@@ -1,15 +1,16 @@
 """`Optimizer`: the run turned inside out."""
 
-from collections.abc import Iterable, Iterator, Mapping, Set
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from reprlib import repr as brief
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastdfo import checks
 from fastdfo.batches import Array
 from fastdfo.journal.errors import JournalError
+from fastdfo.protocol import T
 from fastdfo.run.ledger import Ledger
 from fastdfo.run.result import Result
 from fastdfo.run.settings import read_settings
@@ -70,8 +71,7 @@ class Optimizer:
             )
         self._ledger = Ledger(settings)
         self._asked: list[int] = []  # the positions that `tell` answers
-        with self._advancing():
-            self._ledger.open()
+        self._advance(self._ledger.open)
 
     @property
     def done(self) -> bool:
@@ -123,13 +123,8 @@ class Optimizer:
         if not self._asked:
             raise RuntimeError("No points are waiting for values. Call ask() before each tell().")
         told = dict(zip(self._asked, _read_values(values, len(self._asked)), strict=True))
-        self._asked, unwritten = [], None
-        with self._advancing():
-            try:
-                self._ledger.record(told)
-            except JournalError as error:
-                unwritten = error
-            self._ledger.catch_up()
+        self._asked = []
+        unwritten = self._advance(lambda: self._take(told))
         if unwritten is not None:
             unwritten.result = self.result
             raise unwritten
@@ -154,18 +149,27 @@ class Optimizer:
             "An Optimizer cannot be pickled or copied. To go on later or elsewhere, use journal=."
         )
 
-    @contextmanager
-    def _advancing(self) -> Iterator[None]:
+    def _take(self, told: dict[int, float]) -> JournalError | None:
+        """Hand the values to the run. Returns the journal's error, if it could not write them."""
+        unwritten = None
         try:
-            with self._ledger.ending_on_error():
-                yield
-        except BaseException:
-            self.close()
+            self._ledger.record(told)
+        except JournalError as error:
+            unwritten = error
+        self._ledger.catch_up()
+        return unwritten
+
+    def _advance(self, step: Callable[[], T]) -> T:
+        try:
+            returned = step()
+        except BaseException as error:
+            self._ledger.end_on(error)
             raise
         if self.done:
             self.close()
             if self._ledger.run.settings.disp:
                 print(self.result)
+        return returned
 
     def _check_going(self, action: str) -> None:
         if self.done:
@@ -173,10 +177,10 @@ class Optimizer:
 
 
 def _read_values(values: Any, count: int) -> list[float]:
-    if isinstance(values, Mapping | Set):
-        raise TypeError(f"tell needs the values in the order of the points, not {brief(values)}.")
-    several = np.iterable(values) and not isinstance(values, str | bytes)
-    items = list(values) if several else [values]
+    try:
+        items = checks.items(values) if np.iterable(values) and not isinstance(values, str) else [values]
+    except TypeError:
+        raise TypeError(f"tell needs the values in the order of the points, not {brief(values)}.") from None
     if len(items) != count:
         raise ValueError(
             f"tell got {len(items)} values, but ask gave {count} points. "

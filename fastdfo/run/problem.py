@@ -4,8 +4,6 @@ import copy
 import math
 from typing import Any
 
-import numpy as np
-
 from fastdfo.protocol import Outcome, Problem, Steps
 from fastdfo.run.derivatives import bind_derivative
 from fastdfo.run.known import Known
@@ -28,10 +26,10 @@ def start_method(
         earlier = variables.to_method(points), values
     problem = Problem(
         x0=variables.to_method(variables.start),
-        lower=variables.to_method(settings.lower),
-        upper=variables.to_method(settings.upper),
+        lower=variables.to_method(settings.box.lower),
+        upper=variables.to_method(settings.box.upper),
         tol=settings.tol,
-        rng=np.random.default_rng(copy.deepcopy(settings.seed)),
+        rng=settings.seed if isinstance(settings.seed, int) else copy.deepcopy(settings.seed),
         initial_radius=settings.initial_radius,
         scaled=settings.x_scale is not None,
         noise=settings.noise,

@@ -14,7 +14,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
 
     Attributes
     ----------
-    x : ndarray of shape (n,)
+    x : ndarray of shape (n,), or float from `minimize_scalar`
         The best point evaluated or `known`; the start if no value was finite.
     fun : float
         Its value; NaN if no value was finite.
@@ -30,6 +30,15 @@ class Result(OptimizeResult):  # type: ignore[misc]
         The method that ran; for ``"auto"``, the one that it chose.
     history : History
         Every evaluation, in order.
+    noise : float
+        From ``"quadratic"`` and ``"subspace"`` only: the standard deviation of the noise near `x`, or 0.0
+        if none was found.
+    njev, nhev : int
+        From the gradient methods only, each if that derivative was given: the calls of `jac` and `hess`.
+    minima : ndarray of shape (m, n)
+        From ``"multistart"`` only: the distinct minima that it found, lowest first.
+    minima_fun : ndarray of shape (m,)
+        Their values.
     """
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -46,8 +55,12 @@ class Result(OptimizeResult):  # type: ignore[misc]
         Returns
         -------
         matplotlib.axes.Axes
+            The axes drawn on.
         """
         return self.history.plot(ax)
+
+    def __dir__(self) -> list[str]:
+        return [*self, "plot"]
 
     def __repr__(self) -> str:
         width = max(map(len, self), default=0)
@@ -55,7 +68,12 @@ class Result(OptimizeResult):  # type: ignore[misc]
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a run.
+    """Ctrl-C stopped a run. It is a `KeyboardInterrupt`.
+
+    Parameters
+    ----------
+    result : Result
+        Kept as the attribute.
 
     Attributes
     ----------

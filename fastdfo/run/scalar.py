@@ -1,19 +1,19 @@
 """`minimize_scalar`: the common run on one variable, with floats in place of arrays."""
 
+import inspect
 import math
 import os
-import warnings
 from collections.abc import Callable
 from typing import Any
-
-from scipy.optimize import Bounds, OptimizeResult
 
 from fastdfo import checks
 from fastdfo.classical.scalar.catalogue import SCALAR_METHODS
 from fastdfo.classical.scalar.task import starting_points
-from fastdfo.run.callbacks import read_callback
-from fastdfo.run.minimize import minimize
-from fastdfo.run.result import Interrupted, Result
+from fastdfo.run.bounds import read_interval
+from fastdfo.run.evaluation import run_to_end
+from fastdfo.run.result import Result
+from fastdfo.run.settings import read_settings
+from fastdfo.warn import warn
 
 _OPTIONS = ("f_target", "maxiter", "disp", "jac", "hess")
 
@@ -40,9 +40,9 @@ def minimize_scalar(
     ----------
     fun : callable
         ``fun(x, *args)`` for a float x. It returns a real number; NaN or +inf marks a failed evaluation.
-    args : tuple
+    args : tuple, optional
         Further arguments of `fun`, `jac` and `hess`.
-    method : str
+    method : str, optional
         ``"brent"``, ``"golden"``, ``"fibonacci"``, ``"halving"``, ``"dichotomy"``, ``"parabolic"``,
         ``"newton"`` or ``"secant"``.
     bracket : sequence of float, optional
@@ -55,12 +55,12 @@ def minimize_scalar(
         within (-1, 1), it is multiplied by their largest magnitude.
     maxfev : int, optional
         The most calls of `fun`, 1,000 by default.
-    journal : path, optional
+    journal : str or path-like, optional
         A file that records each evaluation. If it exists, the run resumes from it.
     callback : callable, optional
         Called after each iteration, as ``callback(x)`` or ``callback(intermediate_result)``, with the best
         point so far as a float. Raising `StopIteration` ends the run.
-    progress : bool
+    progress : bool, optional
         Whether to show a progress bar.
     **options
         `f_target`, `maxiter` and `disp`, as for `minimize`. For ``"newton"`` and ``"secant"``, `jac` is the
@@ -73,8 +73,16 @@ def minimize_scalar(
 
     Raises
     ------
+    ValueError, TypeError
+        For a wrong argument, before the first call of `fun`; or if `fun` returns no real number.
+    JournalError
+        If the journal is damaged, belongs to another problem, is in use, or cannot be written.
     Interrupted
         On Ctrl-C, with the result so far.
+
+    See Also
+    --------
+    minimize : For several variables. Its notes on exceptions hold here too.
 
     Examples
     --------
@@ -83,72 +91,41 @@ def minimize_scalar(
     >>> round(result.x, 6)
     2.0
     """
-    if not callable(fun):
-        raise TypeError(f"fun must be a function of x, not {fun!r}.")
-    chosen: Any = SCALAR_METHODS[checks.choice("method", method, SCALAR_METHODS)]
+    checks.function("fun", fun)
+    chosen = SCALAR_METHODS[checks.choice("method", method, SCALAR_METHODS)]
     _check_option_names(options)
-    lower, upper = _read_bounds(bounds)
+    box = read_interval(bounds)
+    lower, upper = box.lower.item(), box.upper.item()
     points = _read_bracket(bracket, lower, upper)
     if chosen.name == "secant" and options.pop("hess", None) is not None:
-        warnings.warn("method 'secant' ignores hess.", RuntimeWarning, stacklevel=2)
-    if points is not None:
-        options["bracket"] = points
+        warn("method 'secant' ignores hess.")
     for name in ("jac", "hess"):
         if callable(options.get(name)):
             options[name] = _of_array(options[name])
-    try:
-        result = minimize(
-            _of_array(fun),
-            (points or starting_points(lower, upper))[0],
-            args,
-            method=chosen,
-            bounds=None if bounds is None else [(lower, upper)],
-            maxfev=maxfev,
-            tol=tol,
-            journal=journal,
-            progress=progress,
-            callback=_with_float(callback),
-            **options,
-        )
-    except Interrupted as interrupt:
-        interrupt.result.x = interrupt.result.x.item()
-        raise
-    result.x = result.x.item()
-    return result
+    settings = read_settings(
+        (points or starting_points(lower, upper))[0],
+        args,
+        method=chosen,
+        bounds=box,
+        maxfev=maxfev,
+        tol=tol,
+        journal=journal,
+        callback=callback,
+        progress=progress,
+        bracket=points,
+        **options,
+    )
+    return run_to_end(settings, _of_array(fun))
 
 
 def _check_option_names(options: dict[str, Any]) -> None:
     for name in options:
         if name not in _OPTIONS:
-            known = (
-                *_OPTIONS,
-                "method",
-                "bracket",
-                "bounds",
-                "tol",
-                "maxfev",
-                "journal",
-                "callback",
-                "progress",
-            )
-            hint = " Give two starting points as bracket." if name == "x0" else checks.suggestion(name, known)
+            names = [*_OPTIONS, *inspect.signature(minimize_scalar).parameters]
+            hint = " Give two starting points as bracket." if name == "x0" else checks.suggestion(name, names)
             raise TypeError(
                 f"minimize_scalar has no option {name!r}.{hint} Its options are {', '.join(_OPTIONS)}."
             )
-
-
-def _read_bounds(bounds: Any) -> tuple[float, float]:
-    if bounds is None:
-        return -math.inf, math.inf
-    try:
-        low, high = (bounds.lb.item(), bounds.ub.item()) if isinstance(bounds, Bounds) else bounds
-    except (TypeError, ValueError):
-        raise ValueError(f"bounds must be one pair (low, high), not {bounds!r}.") from None
-    lower = -math.inf if low is None else checks.number("The low end of bounds", low, finite=False)
-    upper = math.inf if high is None else checks.number("The high end of bounds", high, finite=False)
-    if lower > upper or lower == math.inf or upper == -math.inf:
-        raise ValueError(f"bounds are ({lower}, {upper}), which no number lies within. Give low <= high.")
-    return lower, upper
 
 
 def _read_bracket(bracket: Any, lower: float, upper: float) -> tuple[float, ...] | None:
@@ -172,15 +149,3 @@ def _read_bracket(bracket: Any, lower: float, upper: float) -> tuple[float, ...]
 def _of_array(function: Callable[..., Any]) -> Callable[..., Any]:
     # A NumPy float, as in SciPy: its overflows and negative roots give inf and NaN, not exceptions.
     return lambda x, *args: function(x[0], *args)
-
-
-def _with_float(callback: Callable[..., Any] | None) -> Callable[..., Any] | None:
-    report = read_callback(callback)
-    if report is None:
-        return None
-
-    def forward(intermediate_result: OptimizeResult) -> None:
-        intermediate_result.x = intermediate_result.x.item()
-        report(intermediate_result)
-
-    return forward

@@ -4,10 +4,11 @@ import copy
 import inspect
 import math
 import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,28 +16,36 @@ from fastdfo import checks
 from fastdfo.batches import Array, Evaluated
 from fastdfo.catalogue import find_method
 from fastdfo.protocol import BACKENDS, Method, Noise
-from fastdfo.run.bounds import read_bounds
+from fastdfo.run.bounds import Box, read_bounds
 from fastdfo.run.callbacks import Callback, read_callback
 from fastdfo.run.known import read_known
 from fastdfo.warn import warn
 
 EVALUATIONS_PER_VARIABLE = 500
+NO_LIMIT = sys.maxsize
+# What other libraries call our arguments, where the spelling gives no clue.
+OUR_NAMES = {
+    "n_jobs": "workers",
+    "random_state": "seed",
+    "rng": "seed",
+    "rhobeg": "initial_radius",
+    "rhoend": "tol",
+    "verbose": "progress",
+}
 
 Workers = int | Executor | Callable[..., Any]
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     """The checked arguments, in the user's variables. `x0` lies within the bounds."""
 
     x0: Array
     args: tuple[Any, ...]
     method: Method
-    lower: Array
-    upper: Array
+    box: Box
     maxfev: int
     maxfev_given: bool
-    maxiter: float
+    maxiter: int
     tol: float
     f_target: float
     initial_radius: float | None
@@ -84,22 +93,21 @@ def read_settings(
     """Check every argument, or raise an error that names the wrong one and the fix."""
     start = _read_start(x0)
     n = start.size
-    lower, upper = read_bounds(bounds, n)
-    free = lower < upper
-    chosen = find_method(method, int(free.sum()))
-    _check_fit(chosen, lower[free], upper[free], constraints)
+    box = read_bounds(bounds, n)
+    chosen = find_method(method, box.free.size)
+    _check_fit(chosen, box, constraints)
     _check_option_names(chosen, options)
     if initial_radius is not None:
         initial_radius = checks.number("initial_radius", initial_radius, above=0)
+    budget = EVALUATIONS_PER_VARIABLE * (n + 1) if maxfev is None else _read_limit("maxfev", maxfev)
     return Settings(
-        x0=np.minimum(np.maximum(start, lower), upper),
+        x0=box.clip(start),
         args=args if isinstance(args, tuple) else (args,),
         method=chosen,
-        lower=lower,
-        upper=upper,
-        maxfev=EVALUATIONS_PER_VARIABLE * (n + 1) if maxfev is None else checks.count("maxfev", maxfev),
-        maxfev_given=maxfev is not None,
-        maxiter=math.inf if maxiter in (None, math.inf) else checks.count("maxiter", maxiter, at_least=0),
+        box=box,
+        maxfev=budget,
+        maxfev_given=maxfev is not None and budget < NO_LIMIT,
+        maxiter=NO_LIMIT if maxiter is None else _read_limit("maxiter", maxiter, at_least=0),
         tol=chosen.default_tol if tol is None else checks.number("tol", tol, at_least=0),
         f_target=checks.number("f_target", f_target, finite=False, below=math.inf),
         initial_radius=initial_radius,
@@ -108,9 +116,9 @@ def read_settings(
         seed=_read_seed(seed),
         workers=_read_workers(workers),
         journal=_read_path(journal),
-        known=read_known(known, lower, upper),
+        known=read_known(known, box.lower, box.upper),
         callback=read_callback(callback),
-        progress=_read_flag("progress", progress),
+        progress=progress is not None and checks.flag("progress", progress),
         backend=checks.choice("backend", backend, BACKENDS),
         disp=bool(disp),
         derivatives=_read_derivatives(chosen, jac=jac, hess=hess, hessp=hessp),
@@ -119,45 +127,51 @@ def read_settings(
 
 
 def _read_start(x0: Any) -> Array:
-    start = np.atleast_1d(checks.real_array("x0", x0))
+    start = checks.real_array("x0", x0)
     if start.ndim > 1 or start.size == 0:
         raise ValueError(f"x0 must be a flat array of at least one number, but its shape is {start.shape}.")
-    if not np.isfinite(start).all():
-        i = int(np.isfinite(start).argmin())
+    start = start.ravel()
+    i = np.isfinite(start).argmin()
+    if not math.isfinite(start[i]):
         raise ValueError(f"x0 must be finite, but x0[{i}] is {start[i]}.")
     return start
 
 
-def _check_fit(method: Method, lower: Array, upper: Array, constraints: Any) -> None:
+def _check_fit(method: Method, box: Box, constraints: Any) -> None:
     """Refuse a problem that the method cannot take."""
-    if constraints is not None and not (isinstance(constraints, list | tuple | dict) and not constraints):
+    if constraints is not None and not (isinstance(constraints, (list, tuple, dict)) and not constraints):
         raise ValueError("constraints are not supported. Use bounds, or add a penalty to fun.")
-    if not method.takes_bounds and (np.isfinite(lower).any() or np.isfinite(upper).any()):
+    if not method.takes_bounds and box.bounded and np.isfinite([box.lower, box.upper])[:, box.free].any():
         raise ValueError(f"method {method.name!r} takes no bounds. Drop them, or use method='auto'.")
-    if lower.size > method.max_variables:
-        widest = find_method("subspace", lower.size)
-        fix = (
-            f"Use method={widest.name!r}"
-            if lower.size <= widest.max_variables
-            else "Fix some by their bounds"
-        )
+    n = box.free.size
+    if n > method.max_variables:
+        widest = find_method("subspace", n)
+        fix = f"Use method={widest.name!r}" if n <= widest.max_variables else "Fix some by their bounds"
         raise ValueError(
             f"method {method.name!r} takes at most {method.max_variables:,} variables, "
-            f"but x0 has {lower.size:,}. {fix}."
+            f"but x0 has {n:,}. {fix}."
         )
 
 
 def _check_option_names(method: Method, options: dict[str, Any]) -> None:
-    if not options:
-        return
-    parameters = inspect.signature(method.solve).parameters.values()
-    own = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
     for name in options:
-        if name not in own:
-            common = [word for word in inspect.signature(read_settings).parameters if word != "options"]
+        if name not in (own := _keywords(method.solve)):
             listed = f"Its own options are {', '.join(own)}." if own else "It has no options of its own."
-            hint = checks.suggestion(name, own + common)
+            hint = checks.suggestion(OUR_NAMES.get(name, name), ("args", *own, *_keywords(read_settings)))
+            hint = " Give each option as a keyword: **options." if name == "options" else hint
             raise TypeError(f"method {method.name!r} has no option {name!r}.{hint} {listed}")
+
+
+@lru_cache
+def _keywords(function: Callable[..., Any]) -> tuple[str, ...]:
+    parameters = inspect.signature(function).parameters.values()
+    return tuple(parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY)
+
+
+def _read_limit(name: str, limit: Any, at_least: int = 1) -> int:
+    if isinstance(limit, float) and limit == math.inf:
+        return NO_LIMIT
+    return min(checks.count(name, limit, at_least=at_least), NO_LIMIT)
 
 
 def _read_scale(x_scale: Any, n: int) -> Array | None:
@@ -183,7 +197,7 @@ def _read_noise(noise: Any) -> Noise | None:
 def _read_seed(seed: Any) -> int | np.random.Generator:
     if isinstance(seed, np.random.Generator):
         return copy.deepcopy(seed)
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
+    if isinstance(seed, bool) or not isinstance(seed, (int, np.integer)):
         raise TypeError(f"seed must be an int or a numpy.random.Generator, not {seed!r}.")
     if seed < 0:
         raise ValueError(f"seed must be at least 0, not {seed}.")
@@ -191,7 +205,7 @@ def _read_seed(seed: Any) -> int | np.random.Generator:
 
 
 def _read_workers(workers: Any) -> Workers:
-    if isinstance(workers, int | np.integer) and not isinstance(workers, bool):
+    if isinstance(workers, (int, np.integer)) and not isinstance(workers, bool):
         if workers < 1 and workers != -1:
             raise ValueError(f"workers must be at least 1, or -1 for all cores, not {workers}.")
         return int(workers)
@@ -216,12 +230,6 @@ def _read_path(journal: Any) -> str | None:
     if not isinstance(journal, str | bytes | os.PathLike):
         raise TypeError(f"journal must be the path of a file, such as 'run.jsonl', not {journal!r}.")
     return os.path.expanduser(os.fsdecode(journal))
-
-
-def _read_flag(name: str, value: Any) -> bool:
-    if value is not None and not isinstance(value, int | np.bool_):
-        raise TypeError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
 
 
 def _read_derivatives(method: Method, **given: Any) -> dict[str, Callable[..., Any]]:

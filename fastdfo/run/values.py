@@ -5,7 +5,7 @@ from decimal import Decimal
 from numbers import Real
 from reprlib import repr as brief
 
-import numpy as np
+from fastdfo import checks
 
 
 def as_value(returned: object, source: str = "fun returned") -> float:
@@ -17,18 +17,14 @@ def as_value(returned: object, source: str = "fun returned") -> float:
             return float(returned)
         except OverflowError:  # an int beyond the range of floats
             return -math.inf if returned < 0 else math.inf
-    if returned is np.ma.masked:
-        return math.nan
     try:
-        array = np.asarray(returned)
-    except (TypeError, ValueError):
-        array = np.array(None)
-    if array.dtype.kind not in "biuf":
+        array = checks.real_array(source, returned)
+    except TypeError:
         hint = " Return NaN for a failed evaluation." if returned is None else ""
-        raise TypeError(f"{source} {brief(returned)}, but a real number is needed.{hint}")
+        raise TypeError(f"{source} {brief(returned)}, but a real number is needed.{hint}") from None
     if array.size != 1:
         raise ValueError(
             f"{source} {array.size} values, {brief(returned)}, but one real number is needed. "
             "For residuals, give their sum of squares."
         )
-    return float(array.item())
+    return array.item()

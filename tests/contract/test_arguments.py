@@ -11,20 +11,20 @@ from fastdfo.catalogue import METHODS
 from tests.contract.cases import ALL, Case, assert_same_run, bowl, over, valley
 
 WRONG = {
-    "maxfev": [0, -1, 2.5, "10", math.nan],
-    "maxiter": [-1, "3"],
+    "maxfev": [0, -1, 2.5, "10", math.nan, 10**400],
+    "maxiter": [-1, "3", np.array([3, 4])],
     "tol": [-1e-3, math.nan, "small"],
     "f_target": [math.nan, "low"],
     "initial_radius": [0, -1, math.inf, math.nan],
     "x_scale": [0, -1, math.nan, math.inf, [1.0] * 7, "jac"],
     "noise": [-1, math.nan, (1, 2, 3), (0, -1), "loud"],
     "seed": [-1, 1.5, "abc"],
-    "callback": [3],
+    "callback": [3, lambda: None, lambda x, state: None],
     "workers": [0, -2, 1.5, "all"],
     "journal": [3],
     "known": [3, ([[1.0] * 7], [1.0]), ([], [1.0])],
     "backend": ["fortran", None],
-    "bounds": [[(1, 0)], [(0, 1)] * 7, [(math.nan, 1)], [(0, 1, 2)], 5],
+    "bounds": [[(1, 0)], [(0, 1)] * 7, [(math.nan, 1)], [(0, 1, 2)], 5, {"lo": 0, "hi": 1}],
     "constraints": [{"type": "ineq", "fun": bowl}, [scipy.optimize.LinearConstraint([[1.0]], 0, 1)]],
 }
 

@@ -59,14 +59,15 @@ def test_a_resumed_run_equals_an_unbroken_one_and_repeats_nothing(method, tmp_pa
     assert (resumed.x, resumed.nfev, resumed.status) == (unbroken.x, unbroken.nfev, unbroken.status)
 
 
-def test_ctrl_c_keeps_the_best_point(method):
+@pytest.mark.parametrize("kind", [KeyboardInterrupt, KeyError])
+def test_an_exception_keeps_the_best_point(method, kind):
     def fun(x):
         if len(calls) == 3:
-            raise KeyboardInterrupt
+            raise kind
         return smooth(x)
 
     calls = []
-    with pytest.raises(KeyboardInterrupt) as caught:
+    with pytest.raises(kind) as caught:
         fastdfo.minimize_scalar(recording(fun, calls), method=method)
     result = caught.value.result
     assert type(result.x) is float and (result.x, result.fun) == min(calls, key=lambda call: call[1])

@@ -4,6 +4,7 @@ import itertools
 import signal
 import sys
 from concurrent.futures import Executor, Future
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -37,15 +38,31 @@ def test_an_exception_keeps_a_result_of_its_own():
     assert error.result == "theirs"
 
 
+@pytest.mark.parametrize("journaled", [False, True])
+def test_an_exception_that_refuses_attributes_propagates_too(path, journaled):
+    @dataclass(frozen=True)
+    class Diverged(Exception):
+        step: int
+
+    with pytest.raises(Diverged) as caught:
+        run(raising_at(WHOLE.history.x[2], Diverged(7)), journal=path if journaled else None)
+    assert caught.value.result.nfev == 2
+    assert "best point" in caught.value.__notes__[0]
+
+
+def test_sys_exit_in_fun_releases_the_journal_and_keeps_the_result(path):
+    with pytest.raises(SystemExit) as caught:
+        run(raising_at(WHOLE.history.x[2], SystemExit(3)), journal=path)
+    assert (caught.value.code, caught.value.result.nfev) == (3, 2)
+    assert_same(run(journal=path, maxfev=12), WHOLE)
+
+
 def run_interrupted(at_line, fun, **keywords):
     """Run, with Ctrl-C at one of our lines that follow a probe, a batch or a point. None past the last."""
     lines = itertools.count()
 
     def trace(frame, event, argument):
-        if (
-            not frame.f_globals.get("__name__", "").startswith("fastdfo.")
-            or frame.f_code.co_name == "minimize"
-        ):
+        if not frame.f_globals.get("__name__", "").startswith("fastdfo."):
             return None
         if event == "line" and fun.calls in (2, 7, 11) and next(lines) == at_line:
             raise KeyboardInterrupt

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fastdfo import checks
 from fastdfo.batches import Array, Probes
 from fastdfo.classical.direct.bounded_inspection import inspect_within_bounds
 from fastdfo.classical.direct.simplex import Simplex
@@ -24,8 +25,7 @@ _COLLAPSED = Outcome(
 
 
 def solve(problem: Problem, *, adaptive: bool = False) -> Steps[Outcome]:
-    if not isinstance(adaptive, bool | np.bool_):
-        raise TypeError(f"adaptive must be True or False, not {adaptive!r}.")
+    adaptive = checks.flag("adaptive", adaptive)
     x, value = yield from finite_start(problem)
     if value == math.inf:
         return Outcome(Status.ALL_FAILED)

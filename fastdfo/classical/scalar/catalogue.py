@@ -10,11 +10,12 @@ from fastdfo.protocol import Method, Outcome, Problem, Steps
 
 
 def _method(name: str, searcher: Searcher, *, takes_derivatives: bool = False) -> Method:
-    # The bracket is an option, so that a journal records it with the other arguments.
     def solve(problem: Problem, *, bracket: tuple[float, ...] | None = None) -> Steps[Outcome]:
         return run_search(problem, searcher, bracket)
 
-    return Method(name, solve, takes_bounds=True, takes_derivatives=takes_derivatives, max_variables=1)
+    return Method(
+        name, solve, takes_bounds=True, takes_derivatives=takes_derivatives, max_variables=1, scalar=True
+    )
 
 
 def _narrowing(name: str, narrow: Callable[[Bracket, Tolerance], Search[Bracket]]) -> Method:

@@ -55,14 +55,15 @@ def _recorded(
     search: Search[Bracket | None], samples: Samples, *, patient: bool = False
 ) -> Steps[Bracket | None]:
     """Run a search and note its samples. Unless `patient`, drop it if its first few all fail."""
-    value = None
+    value, point = None, np.empty(1)
     try:
         while True:
             asked = search.send(value)
             if isinstance(asked, Iterate):
                 value = yield asked
                 continue
-            value = samples[asked] = yield np.array([asked])
+            point[0] = asked
+            value = samples[asked] = yield point
             if value == math.inf and not patient and len(samples) >= _FEWEST_FOR_A_VERDICT:
                 if min(samples.values()) == math.inf:
                     return None

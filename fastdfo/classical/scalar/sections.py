@@ -5,7 +5,7 @@ Each takes a bracket, whose b is NaN if no inner point has been evaluated.
 
 import math
 
-from fastdfo.classical.rounding import EPSILON
+from fastdfo.classical.rounding import EPSILON, ROUNDING
 from fastdfo.classical.scalar.brent import brent
 from fastdfo.classical.scalar.interval import GOLDEN, Bracket, Search, Tolerance, parabola
 from fastdfo.protocol import ITERATION
@@ -20,13 +20,23 @@ def brent_search(bracket: Bracket, tolerance: Tolerance) -> Search[Bracket]:
 
 
 def golden(bracket: Bracket, tolerance: Tolerance) -> Search[Bracket]:
-    bracket = yield from _with_inner_point(bracket)
-    while bracket.c - bracket.a >= tolerance.at(bracket.b) and not bracket.is_level():
+    # Written out in floats: the methods of Bracket would triple the cost of so short a loop.
+    a, b, c, fa, fb, fc = yield from _with_inner_point(bracket)
+    absolute, relative = tolerance
+    while c - a >= absolute + relative * abs(b):
+        rounding = ROUNDING * abs(fb)
+        if fa - fb <= rounding and fc - fb <= rounding < math.inf:
+            break
         # Measured from the surviving point, since its rounding error would grow if measured from the ends.
-        x = bracket.b + GOLDEN * bracket.larger_part()
-        bracket = bracket.narrowed(x, (yield x))
+        x = b + GOLDEN * (c - b if c - b >= b - a else a - b)
+        value = yield x
+        if value < fb:
+            a, fa, c, fc = (a, fa, b, fb) if x < b else (b, fb, c, fc)
+            b, fb = x, value
+        else:
+            a, fa, c, fc = (x, value, c, fc) if x < b else (a, fa, x, value)
         yield ITERATION
-    return bracket
+    return Bracket(a, b, c, fa, fb, fc)
 
 
 def fibonacci(bracket: Bracket, tolerance: Tolerance) -> Search[Bracket]:

@@ -9,12 +9,31 @@ from fastdfo.run.evaluation.mapped import evaluate_through_map
 from fastdfo.run.evaluation.processes import evaluate_in_processes
 from fastdfo.run.evaluation.serial import evaluate_here, evaluate_plainly
 from fastdfo.run.ledger import Ledger
+from fastdfo.run.result import Result
+from fastdfo.run.settings import Settings
 
 
-def evaluate(ledger: Ledger, fun: Callable[..., Any]) -> None:
-    """Evaluate until the run is over, in the way that `workers` names."""
-    run, settings = ledger.run, ledger.run.settings
-    workers = settings.workers
+def run_to_end(settings: Settings, fun: Callable[..., Any]) -> Result:
+    """Make a whole run, evaluating in the way that `workers` names."""
+    ledger = Ledger(settings)
+    try:
+        if settings.workers == 1 and settings.journal is None and not settings.progress:
+            evaluate_plainly(ledger.run, fun)
+        else:
+            _evaluate_with_ledger(ledger, fun)
+        ledger.close()
+        result = ledger.run.result()
+    except BaseException as error:
+        ledger.end_on(error)
+        raise
+    if settings.disp:
+        print(result)
+    return result
+
+
+def _evaluate_with_ledger(ledger: Ledger, fun: Callable[..., Any]) -> None:
+    run, workers = ledger.run, ledger.run.settings.workers
+    ledger.open()
     if isinstance(workers, Executor):
         while run.request is not None:
             evaluate_on_executor(ledger, fun, workers)
@@ -23,8 +42,6 @@ def evaluate(ledger: Ledger, fun: Callable[..., Any]) -> None:
             evaluate_through_map(ledger, fun, workers)
     elif workers != 1:
         evaluate_in_processes(ledger, fun, workers)
-    elif settings.journal is not None or settings.progress:
+    else:
         while run.request is not None:
             evaluate_here(ledger, fun)
-    else:
-        evaluate_plainly(run, fun)

@@ -2,6 +2,7 @@
 
 import contextlib
 import queue
+import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from functools import partial
@@ -13,6 +14,7 @@ from fastdfo.run.ledger import Ledger
 from fastdfo.run.values import as_value
 
 WAKE_SECONDS = 0.5  # on Windows, Ctrl-C does not end a wait
+START_SECONDS = 0.001  # for a pool to hand a task to an idle worker
 
 
 def evaluate_on_executor(
@@ -31,7 +33,7 @@ def evaluate_on_executor(
     window = getattr(executor, "_max_workers", None) or ledger.slice_size
     # Dask would take two calls at one point for one task, but a noisy function must be called twice.
     keywords = {"pure": False} if type(executor).__module__.startswith("distributed.") else {}
-    # loky fails to kill its workers while it holds a cancelled task.
+    # loky fails to kill its workers while it holds a task that is cancelled or has yet to start.
     wanted, flight = ledger.wanted(), _Flight(ledger, may_cancel=not killable)
     try:
         while True:
@@ -99,6 +101,8 @@ class _Flight:
     def give_up(self) -> None:
         """Record what has finished, without waiting for the rest."""
         self.cancel_after(-1)
+        while not (self._may_cancel or all(future.running() or future.done() for future in self._positions)):
+            time.sleep(START_SECONDS)
         for future in [future for future in self._positions if future.done()]:
             with contextlib.suppress(OSError):  # the ledger holds the value even if the journal cannot
                 self._land(future)

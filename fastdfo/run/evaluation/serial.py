@@ -12,16 +12,17 @@ from fastdfo.run.values import as_value
 
 def evaluate_plainly(run: Run, fun: Callable[..., Any]) -> None:
     """Evaluate a whole run that has no journal, workers or bar, and so needs no ledger. The hot path."""
+    run.start()
     args, accept = run.settings.args, run.accept
     call: Callable[..., Any] = (lambda x: fun(x, *args)) if args else fun
     while (request := run.request) is not None:
         if isinstance(request, ndarray):
             value = call(request.copy())
-            accept(value if type(value) is float else as_value(value))
+            accept(float(value) if isinstance(value, float) else as_value(value))
             continue
         for x in request:
             value = call(x)
-            accept(value if type(value) is float else as_value(value))
+            accept(float(value) if isinstance(value, float) else as_value(value))
             if run.request is not request:
                 break
 
