@@ -14,6 +14,7 @@ PRIOR_FREEDOM = 30.0
 MOST_NUGGET = 1e4
 BEND_FACTOR = 4.0
 MOST_BEND = 30.0
+STALE_BEND = 100.0
 BENDS = 4  # the present bend and three rivals
 
 # Rows of the table that has a column for each point but the centre. They follow the n rows of offsets.
@@ -179,6 +180,8 @@ def _bend_rises(
             if product > 1e100 or j == m - 1:
                 stretches[c] += math.log(product)
                 product = 1.0
+    if bend > STALE_BEND * most:
+        stretches[0] = math.inf  # so that it loses: each gain multiplies it, and it must not run away
     return bends, stretches
 
 

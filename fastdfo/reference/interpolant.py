@@ -93,7 +93,8 @@ def fit(
     if rebend:
         most = min(30 / (np.average(rises, weights=(1 + squares) ** -3 + 1e-300) + 1e-300), 1e100)
         rivals = (bend / 4, bend * 4) if bend > 0 else (3.0, 30.0)
-        bend = max([bend, 0.0, *np.minimum(rivals, most)], key=bend_likelihood)
+        kept = [bend] if bend <= 100 * most else []
+        bend = max([*kept, 0.0, *np.minimum(rivals, most)], key=bend_likelihood)
 
     weights, g, energy = systems[reach].solve(bent(bend) - along)
     H = prior * (1 + freedom * weights @ along) + (Y.T * weights) @ Y
