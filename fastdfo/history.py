@@ -2,6 +2,7 @@
 
 from array import array
 from bisect import bisect_right
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -102,6 +103,12 @@ class Recorder:
         self._requests: list[Request] | None = []
         self._room = MOST_NUMBERS
 
+    def quickest_expect(self, budget: int) -> Callable[[Request], None]:
+        """`expect`, without its count if so many evaluations cannot fill the room."""
+        if self._requests is not None and self._n * budget <= MOST_NUMBERS:
+            return self._requests.append
+        return self.expect
+
     def expect(self, request: Request) -> None:
         """Note the points that the next values belong to."""
         if self._requests is None:
@@ -119,7 +126,7 @@ class Recorder:
     def forget_unanswered(self) -> None:
         """Stop expecting the points that have no value yet."""
         if self._requests is not None:
-            self._requests = _first_points(self._requests, len(self.values))
+            self._requests[:] = _first_points(self._requests, len(self.values))
 
     def history(self) -> History:
         requests = None if self._requests is None else self._requests.copy()

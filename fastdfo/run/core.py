@@ -48,7 +48,7 @@ class Run:
         self.outcome = Outcome(Status.UNFINISHED)
         self._best: tuple[Request, int] = settings.x0, 0
         self._recorder = Recorder(settings.x0.size)
-        self._values = self._recorder.values
+        self._values, self._expect = self._recorder.values, self._recorder.quickest_expect(settings.maxfev)
         self._report: dict[str, Any] = {}
         self._maxfev, self._maxiter, self._f_target = settings.maxfev, settings.maxiter, settings.f_target
         self._callback = settings.callback
@@ -116,7 +116,7 @@ class Run:
             values = values[: self.settings.maxfev - self.nfev]
             if not values.size:
                 break
-            self._recorder.expect(points.take(slice(values.size)))
+            self._expect(points.take(slice(values.size)))
             self._values.extend(values.tolist())
             k = int(np.where(np.isfinite(values), values, INF).argmin())
             if -INF < values[k] < self.best_value:
@@ -188,7 +188,7 @@ class Run:
                 if not _largest_coordinate(as_batch(request)) < INF:
                     return self._stop(Status.STALLED, OVERFLOWED)
             self.request, self.answered = request, 0
-            return self._recorder.expect(request)
+            return self._expect(request)
 
     def _without_known(self, request: Request, known: Known) -> Request | None:
         """The points of `request` that are new, if any. The others' values wait in `_from_known`."""

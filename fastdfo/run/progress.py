@@ -3,10 +3,13 @@
 import math
 import threading
 from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
 from time import monotonic
 from typing import Any
 
 from fastdfo.run.core import Run
+from fastdfo.status import Status
 
 DRAWS_PER_SECOND = 10
 # Unused draws are saved up for a burst of values, since what is on show after it may stay there for an hour.
@@ -17,8 +20,8 @@ class Progress:
     """A tqdm bar with the evaluations and the best value, which also says when kernels are compiling."""
 
     def __init__(self, run: Run) -> None:
-        from tqdm.auto import tqdm
-
+        # In a notebook without ipywidgets, tqdm.auto warns before it falls back to the same text bar.
+        tqdm = import_module("tqdm.auto" if find_spec("ipywidgets") else "tqdm.std").tqdm
         settings = run.settings
         self._run = run
         # The default budget is far beyond what most runs need, so a time left would mislead.
@@ -49,6 +52,8 @@ class Progress:
         if not self._closed:
             self._closed = True
             self._stop_listening()
+            if self._bar.total and self._run.outcome.status is not Status.UNFINISHED:
+                self._bar.total = self._run.nfev  # a notebook paints a bar red if it ends short
             self._draw(self._run.nfev)
             self._bar.close()
 

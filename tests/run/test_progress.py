@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 
 import numba
 import pytest
@@ -26,6 +28,24 @@ def test_a_given_budget_is_the_total_and_a_replay_counts(capsys, path):
     run(lambda x: shown.append(last_drawn(capsys)) or bowl(x), maxfev=60, journal=path, progress=True)
     assert "30/60" in shown[0]
     assert "60/60" in last_drawn(capsys)
+
+
+def test_a_run_that_ends_within_its_budget_fills_the_bar(capsys):
+    result = run(maxfev=10_000, progress=True)
+    assert f"{result.nfev}/{result.nfev}" in last_drawn(capsys)
+
+
+def test_a_notebook_without_widgets_gets_no_warning():
+    code = """
+import sys, types
+shell = types.SimpleNamespace(config={"IPKernelApp": {}})
+sys.modules.update(IPython=types.SimpleNamespace(get_ipython=lambda: shell), ipywidgets=None)
+sys.modules["ipykernel.zmqshell"] = shell
+import fastdfo
+fastdfo.minimize_scalar(abs, progress=True)
+"""
+    process = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "best=" in process.stderr and "Warning" not in process.stderr
 
 
 def test_with_a_slow_function_the_bar_is_never_stale(capsys, monkeypatch):
