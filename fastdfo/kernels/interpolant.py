@@ -18,7 +18,8 @@ STALE_BEND = 100.0
 BENDS = 4  # the present bend and three rivals
 
 # Rows of the table that has a column for each point but the centre. They follow the n rows of offsets.
-ALONG, BENT, SQUARES, NUGGETS, RISES, WEIGHTS, ROWS = 0, 1, 5, 6, 7, 8, 9
+ALONG, BENT, SQUARES, NUGGETS, RISES, WEIGHTS = 0, 1, 5, 6, 7, 8
+STRETCHES, ROWS = 9, 10  # the last row has a column for each bend instead
 
 
 @kernel
@@ -50,11 +51,12 @@ def fit(
     n, m = precision.shape[0], count - 1
     split = (m + TILE_WIDTH - 1) // TILE_WIDTH * TILE_WIDTH
     width = split + (n + BENDS + TILE_WIDTH) // TILE_WIDTH * TILE_WIDTH
-    table = _zeros(n + ROWS, split)
+    table = np.empty((n + ROWS, split))
+    _clear(table)
     g, weights = model[n], table[n + WEIGHTS]
     unit, farthest = _tabulate(sample, count, centre, frame, radius, table)
     freedom = _apply_prior(model, growth / unit, table)
-    bends, stretches = _bend_rises(table, n, m, bend * unit, rebend)
+    bends = _bend_rises(table, n, m, bend * unit, rebend)
 
     shared = _nugget(absolute + relative * abs(sample[centre, n]), 0.0)
     for j in range(m):
@@ -66,7 +68,8 @@ def fit(
     W, likelihood, chosen_reach = table, -math.inf, reach
     for trial in range(1 + (rival_reach > 0.0)):
         tried = rival_reach if trial else reach
-        system = _zeros(width, width)
+        system = np.empty((width, width))
+        _clear(system)
         _assemble(table, n, m, tried, freedom, shared, system)
         score = -factor(system, m, split, n)
         if rival_reach > 0.0:
@@ -77,7 +80,7 @@ def fit(
     # The bends compete without the prior, which was made for the present one.
     chosen = 0
     for c in range(BENDS * rebend):
-        score = -math.log(regress(W, m, split, split + n + BENT + c, g, weights)) - 2.0 * stretches[c] / m
+        score = -math.log(regress(W, m, split, split + n + BENT + c, g, weights)) - 2.0 * table[n + STRETCHES, c] / m
         if c == 0 or score > likelihood:
             chosen, likelihood = c, score
     for i in range((split + n) * (chosen > 0)):
@@ -95,12 +98,10 @@ def fit(
 
 
 @inner_kernel
-def _zeros(rows: int, columns: int) -> Array:
-    zeros = np.empty((rows, columns))
-    for i in range(rows):
-        for j in range(columns):
-            zeros[i, j] = 0.0
-    return zeros
+def _clear(A: Array) -> None:
+    for i in range(A.shape[0]):
+        for j in range(A.shape[1]):
+            A[i, j] = 0.0
 
 
 @inner_kernel
@@ -159,8 +160,8 @@ def _apply_prior(model: Array, scale: float, table: Array) -> float:
 @inner_kernel
 def _bend_rises(
     table: Array, n: int, m: int, bend: float, rebend: bool
-) -> tuple[tuple[float, float, float, float], Array]:
-    """Enter the rises under each bend. Returns the bends, and -log of each map's Jacobian determinant."""
+) -> tuple[float, float, float, float]:
+    """Enter the rises under each bend, and -log of its Jacobian determinant. Returns the bends."""
     near_rise, near_count = 1e-300, 1e-300
     for j in range(m):
         spread = 1.0 + table[n + SQUARES, j]
@@ -170,7 +171,6 @@ def _bend_rises(
     most = min(MOST_BEND * near_count / near_rise, 1e100)
     lesser, greater = (bend / BEND_FACTOR, bend * BEND_FACTOR) if bend > 0.0 else (3.0, 30.0)
     bends = (bend, 0.0, min(lesser, most), min(greater, most))
-    stretches = _zeros(n + 1, n + BENDS)[0]
     for c in range(BENDS if rebend else 1):
         product = 1.0
         for j in range(m):
@@ -178,11 +178,11 @@ def _bend_rises(
             table[n + BENT + c, j] = 2.0 * table[n + RISES, j] / (1.0 + root)
             product *= root
             if product > 1e100 or j == m - 1:
-                stretches[c] += math.log(product)
+                table[n + STRETCHES, c] += math.log(product)
                 product = 1.0
     if bend > STALE_BEND * most:
-        stretches[0] = math.inf  # so that it loses: each gain multiplies it, and it must not run away
-    return bends, stretches
+        table[n + STRETCHES, 0] = math.inf  # so that it loses, since each gain may multiply it
+    return bends
 
 
 @inner_kernel

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import njit
-from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -26,5 +25,8 @@ def kernel(function: F) -> F:
 
 
 def inner_kernel(function: F) -> F:
-    """A kernel that only other kernels call. With no wrapper for Python it compiles in half the time."""
-    return cast(F, register_jitable(**_FLAGS)(function))
+    """A kernel that allocates nothing, and that only kernels may call: it has no entry for Python.
+
+    With neither that entry nor reference counts, it compiles in half the time.
+    """
+    return cast(F, njit(no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function))
