@@ -12,7 +12,7 @@ from fastdfo.batches import Array
 from fastdfo.kernels.eigen import diagonalise
 from fastdfo.kernels.jit import kernel
 
-LEAST_CURVATURE = 1e-2
+EVENNESS = 0.5  # times the mean curvature is added to each, since the small ones are poorly known
 MOST_SKEW = 1e20
 POWER_STEPS = 7
 
@@ -64,12 +64,11 @@ def even_out(frame: Array, H: Array) -> None:
             work[a, b] = H[a, b] / size
             rows[a, b], rows[a, n + b] = frame[0, a, b], frame[1, a, b]
     diagonalise(work, curvatures, stretches, rows)
-    least, volume, skew = 0.0, 0.0, 0.0
+    mean, volume, skew = 0.0, 0.0, 0.0
     for a in range(n):
-        if LEAST_CURVATURE * abs(curvatures[a]) > least:
-            least = LEAST_CURVATURE * abs(curvatures[a])
+        mean += abs(curvatures[a]) / n
     for a in range(n):
-        stretches[a] = -0.25 * math.log(abs(curvatures[a]) if abs(curvatures[a]) > least else least)
+        stretches[a] = -0.5 * math.log(abs(curvatures[a]) + EVENNESS * mean)
         volume += stretches[a] / n
     for a in range(n):
         stretch = math.exp(stretches[a] - volume)

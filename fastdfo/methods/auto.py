@@ -6,7 +6,7 @@ from fastdfo.protocol import Method
 QUADRATIC = Method("quadratic", quadratic.solve, takes_bounds=True, max_variables=1_000)
 SUBSPACE = Method("subspace", subspace.solve, takes_bounds=True)
 
-MOST_VARIABLES_FOR_QUADRATIC = 12
+MOST_VARIABLES_FOR_QUADRATIC = 16
 
 
 def choose(n: int) -> Method:

@@ -20,7 +20,7 @@ def even_out(frame: Array, H: Array) -> None:
     if not 1e-300 < abs(H).sum() < np.inf:
         return
     curvatures, vectors = np.linalg.eigh(H)
-    stretches = np.maximum(abs(curvatures) / abs(curvatures).max(), 1e-2) ** -0.25
+    stretches = (abs(curvatures) / abs(curvatures).mean() + 0.5) ** -0.5
     stretches /= np.exp(np.log(stretches).mean())
     axes, inverse = (vectors * stretches).T @ frame[0], (vectors / stretches).T @ frame[1]
     if np.sum((abs(axes).sum(axis=0) * abs(inverse).sum(axis=0)) ** 2) < 1e20:

@@ -13,7 +13,7 @@ POINTS_PER_VARIABLE = 6
 MOST_POINTS = 600  # but always 2n + 1, since the fit costs the cube of their number
 FIRST_REACH, LEAST_REACH, MOST_REACH = 10.0, 2.0, 1000.0
 REACH_PERIOD = 3
-RESHAPE_PERIOD = 0.7  # times n
+RESHAPE_PERIOD = 2  # times n
 
 
 class Model:
@@ -50,7 +50,6 @@ class Model:
         self._precision = np.zeros((n, n))
         self._reach, self._bend, self._deviation = FIRST_REACH, 0.0, math.inf
         self._fitted_radius, self._rescaling = radius, 1.0
-        self._reshape_period = max(1, int(RESHAPE_PERIOD * n))
         self._kernels, self._ellipsoid = kernels, kernels("ellipsoid")
         self._fit, self._minimize_in_ball = kernels("interpolant").fit, kernels("ball").minimize_in_ball
 
@@ -99,7 +98,7 @@ class Model:
         if fresh:
             self._fresh = False
             self._fits = fits = self._fits + 1
-            if fits % self._reshape_period == 0:
+            if fits % (RESHAPE_PERIOD * self.n) == 0:
                 self._ellipsoid.even_out(self.frame, self.H)
             if surplus > 2 and fits % REACH_PERIOD == 0:
                 rival = self._reach * (2.0 if fits % (2 * REACH_PERIOD) else 0.5)

@@ -1,6 +1,7 @@
 """The first sample of the `quadratic` method, and the scale of each variable."""
 
 import math
+from statistics import median
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from fastdfo.protocol import Problem, Steps
 
 FIRST_PROBE = 0.5  # of each variable's size
 FIRST_RADIUS, FIRST_RADIUS_IN_A_BOX = 2.0, 4.0  # in probes
+MOST_RAISE = 10.0
 NO_EFFECT = 1e-6  # a relative change in f
 WIDENING = 1e3
 MOST_RETRIES = 8
@@ -51,7 +53,11 @@ def _sizes(problem: Problem, x: Array) -> Array:
     if problem.scaled:
         return np.where(x < 0, -1.0, 1.0)
     sizes = np.abs(x)
-    return np.where(sizes > 1e-200, x, max(1.0, sizes.max()))
+    named, largest = sizes > 1e-200, max(1.0, sizes.max())
+    if x.min() < 0 < x.max():  # Among both signs, a variable may be near zero by chance.
+        middle = median(sizes[sizes > 0].tolist())
+        x = x * np.clip(np.sqrt(middle / sizes), 1.0, MOST_RAISE)
+    return np.where(named, x, largest)
 
 
 def _first_moves(problem: Problem, x: Array, sizes: Array) -> Array:
