@@ -80,7 +80,10 @@ def fit(
     # The bends compete without the prior, which was made for the present one.
     chosen = 0
     for c in range(BENDS * rebend):
-        score = -math.log(regress(W, m, split, split + n + BENT + c, g, weights)) - 2.0 * table[n + STRETCHES, c] / m
+        score = (
+            -math.log(regress(W, m, split, split + n + BENT + c, g, weights))
+            - 2.0 * table[n + STRETCHES, c] / m
+        )
         if c == 0 or score > likelihood:
             chosen, likelihood = c, score
     for i in range((split + n) * (chosen > 0)):
@@ -158,9 +161,7 @@ def _apply_prior(model: Array, scale: float, table: Array) -> float:
 
 
 @inner_kernel
-def _bend_rises(
-    table: Array, n: int, m: int, bend: float, rebend: bool
-) -> tuple[float, float, float, float]:
+def _bend_rises(table: Array, n: int, m: int, bend: float, rebend: bool) -> tuple[float, float, float, float]:
     """Enter the rises under each bend, and -log of its Jacobian determinant. Returns the bends."""
     near_rise, near_count = 1e-300, 1e-300
     for j in range(m):

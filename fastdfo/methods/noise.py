@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastdfo.batches import Array, Points
 from fastdfo.protocol import Noise, Steps
@@ -15,6 +16,7 @@ NO_NOISE = Noise(0.0, 0.0)
 # Uneven, so that the line cannot keep step with a grid that the values are rounded to.
 _PLACES = np.array([1.0, 1.83, 3.14, 3.87, 5.29, 6.08, 7.0]) / 7.0
 _LEAST_VALUES = 5
+_OUTLIER = 1e3  # times the usual size of the values on the line
 _WIDENING = 10.0
 _MOST_WIDENINGS = 9
 
@@ -28,7 +30,7 @@ def measure_noise(x: Array, value: float, span: Array, lower: Array, upper: Arra
     while widenings < _MOST_WIDENINGS:
         line = inwards(x, span, lower, upper)
         values = yield Points(x + np.outer(_PLACES, line))
-        found = values < math.inf
+        found = _is_no_penalty(values)
         if found.sum() < _LEAST_VALUES:
             return 0.0
         if np.unique(values[found]).size > 2:
@@ -49,6 +51,12 @@ def inwards(x: Array, span: Array, lower: Array, upper: Array) -> Array:
 def oblique(n: int) -> Array:
     """A fixed direction with no pattern, so that no problem's structure can line up with it."""
     return np.cos(np.arange(n) ** 2.0)
+
+
+def _is_no_penalty(values: Array) -> NDArray[np.bool_]:
+    middle = np.sort(values)[values.size // 2]
+    usual = abs(middle) + (middle - values.min())
+    return (values < math.inf) & ((values - middle <= _OUTLIER * usual) | (usual == 0))
 
 
 def _scatter(places: Array, values: Array, grain: float) -> float:

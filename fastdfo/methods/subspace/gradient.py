@@ -14,9 +14,8 @@ from fastdfo.protocol import Problem, Steps
 LEAST_FORWARD, LEAST_CENTRAL, WIDEST_FIRST = 1.5e-8, 1e-6, 0.3  # spacings, relative to a variable's size
 NOISE_SPACING = 3.5  # in lengths over which the curvature changes f by the noise
 PENALTY = 1e6  # times the rise that the curvature would give over the variables' sizes
-LEAST_BOW = 0.1  # of the median second difference
+LEAST_BOW = 0.3  # of the median second difference
 RETRIES = 2
-REST0 = 1
 
 
 class Gradient(NamedTuple):
@@ -139,5 +138,5 @@ class Prober:
         """Which variables a bound holds. Each rests for twice as long as it did before."""
         held = np.where(self._g > 0, self._x <= self._problem.lower, self._x >= self._problem.upper)
         self._rest -= 1
-        self._rest[probed] = self._last_rest[probed] = np.where(held, 2 * self._last_rest + REST0, 0)[probed]
+        self._rest[probed] = self._last_rest[probed] = np.where(held, 2 * self._last_rest + 2, 0)[probed]
         return held

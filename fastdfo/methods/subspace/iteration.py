@@ -17,7 +17,8 @@ from fastdfo.methods.subspace.walls import fence, is_slanted
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
 from fastdfo.status import Status
 
-FIRST_STEP, FIRST_STEP_IN_A_BOX = 0.2, 2.0  # of each variable's size
+FIRST_STEP, TIGHT_BOX = 0.2, 20.0  # in each variable's size
+OVERSHOOT = 10.0  # in widths of a tight box, so that the first step meets all the bounds that it points to
 WIDENING, WIDENING_UNDER_NOISE, MOST_WIDENINGS = 1e4, 30.0, 6
 LOUD = 1e-6  # a relative level of noise, from which differences of gradients are mostly noise
 FORWARD_GAIN = 20.0  # times n noise levels: an iteration that gains less is followed by central differences
@@ -141,8 +142,10 @@ class Iteration:
 
     def _first_reach(self) -> Array:
         problem = self.problem
-        boxed = (problem.upper - problem.lower).max() < math.inf
-        return self._typical * (problem.initial_radius or (FIRST_STEP_IN_A_BOX if boxed else FIRST_STEP))
+        widths = problem.upper - problem.lower
+        if problem.initial_radius is None and (widths <= TIGHT_BOX * self._typical).all():
+            return OVERSHOOT * widths
+        return self._typical * (problem.initial_radius or FIRST_STEP)
 
     def _note_progress(self, step: Array, gain: float, level: float) -> bool:
         """Returns whether the step was within `tol`, or its gain within rounding."""

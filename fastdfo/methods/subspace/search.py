@@ -16,7 +16,7 @@ from fastdfo.protocol import Noise, Problem, Steps
 BUDGET_SHARE = 0.3  # of n
 MOST_EVALUATIONS = 150
 GRACE = 6  # further evaluations while nothing is gained
-ENOUGH = 3e-4  # stop once the model promises only this share of what is gained
+ENOUGH = 0.03  # over n²: stop once the model promises only this share of what is gained
 TANGENT = 1e-3  # in radii
 LEAST_BLIND_BUDGET = 8
 MOST_FREE_FAILURES = 30  # which cost no budget while nothing is gained
@@ -54,7 +54,7 @@ def search(
         gain = value - model.best
         if spent >= budget + (0 if gain > 0 else GRACE + min(failures, MOST_FREE_FAILURES)):
             break
-        if spent >= 2 and descent.predicted < ENOUGH * gain:
+        if spent >= 2 and descent.predicted < ENOUGH / problem.n**2 * gain:
             break
         trial = point(asked)
         answer, spent = (yield trial), spent + 1

@@ -12,7 +12,6 @@ from fastdfo.methods.subspace.gradient import Gradient
 from fastdfo.protocol import Problem
 
 MOST_KNOWN = 3
-PROJ = 0
 
 
 class Subspace(NamedTuple):
