@@ -16,12 +16,17 @@ _FLAGS = {
 }
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **flags: Any) -> F:
     """Compile `function` on its first use, and cache it on disk where some folder is writable."""
     try:
-        return cast(F, njit(cache=True, **_FLAGS)(function))
+        return cast(F, njit(cache=True, **_FLAGS | flags)(function))
     except RuntimeError:
-        return cast(F, njit(**_FLAGS)(function))
+        return cast(F, njit(**_FLAGS | flags)(function))
+
+
+def ordered_kernel(function: F) -> F:
+    """A kernel whose products would overflow in another order than the one written. Its sums stay scalar."""
+    return kernel(function, fastmath=False)
 
 
 def inner_kernel(function: F) -> F:

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from fastdfo.batches import Array
-from fastdfo.kernels.jit import kernel
+from fastdfo.kernels.jit import ordered_kernel
 
 LEAST_KEPT = 1e-3  # share of a diagonal entry that survives one update
 LEAST_FREE_SHARE = 1e-3  # of a pair's curvature, for the pair to count among the free variables
 LEAST_NOVELTY = 1e-4  # of a direction, for it to add a dimension
 
 
-@kernel
+@ordered_kernel
 def update_diagonal(diagonal: Array, s: Array, y: Array) -> None:
     """Scale the diagonal to fit the pair, then keep the diagonal of its BFGS update. Needs s·y > 0.
 
@@ -32,7 +32,7 @@ def update_diagonal(diagonal: Array, s: Array, y: Array) -> None:
         diagonal[i] = updated if updated > LEAST_KEPT * scaled else LEAST_KEPT * scaled
 
 
-@kernel
+@ordered_kernel
 def newton_step(pairs: Array, stored: int, diagonal: Array, free: Array, g: Array, step: Array) -> float:
     """Fill `step` with -B⁻¹g among the variables where `free` is 1, by the two-loop recursion.
 
@@ -74,7 +74,7 @@ def newton_step(pairs: Array, stored: int, diagonal: Array, free: Array, g: Arra
     return factor
 
 
-@kernel
+@ordered_kernel
 def orthonormalise(rows: Array, metric: Array) -> int:
     """Make the rows orthonormal in the product Σ metricᵢuᵢvᵢ, in order. Returns how many are kept.
 

@@ -15,7 +15,7 @@ _TRIES_AFTER_FAILURE = 120
 _TRIES_ON_A_PLATEAU = 24
 
 # A value this many times the size of its neighbours is a penalty, and says nothing of the shape of f.
-CLIFF = 1e10
+CLIFF = 1e4
 MOST_RESTARTS = 3
 
 FLAT = Outcome(Status.CONVERGED, "fun was no lower at any point tried; if it is flat there, start elsewhere.")

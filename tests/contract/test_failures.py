@@ -55,7 +55,7 @@ def test_the_run_steps_round_failures(case, region):
 
 @over(SOLVERS)
 @regions
-@pytest.mark.parametrize("penalty", [1e300, 1e20], ids=["1e300", "1e20"])
+@pytest.mark.parametrize("penalty", [1e300, 1e10, 1e5], ids=["1e300", "1e10", "1e5"])
 def test_a_penalty_does_not_wreck_the_model(case, region, penalty):
     assert_solved(case.checked(failing(region, case.n, penalty), maxfev=None))
 

@@ -105,3 +105,10 @@ def test_points_that_nearly_lie_in_a_plane_leave_the_gradient_in_doubt_across_it
     assert np.isfinite(found.H).all() and np.isfinite(found.g).all()
     _, spreads, directions = np.linalg.svd(found.precision)
     assert spreads[-1] < 1e-2 and abs(directions[-1, 0]) > 0.99
+
+
+@on_both_backends
+def test_a_bend_that_has_run_away_is_dropped(module):
+    points, values, _, _ = convex_quadratic(np.random.default_rng(0), 3, 19)
+    rises = (values - values.min()) ** 2
+    assert fit(module, points, rises, bend=1e30, rebend=True).bend < 1e6

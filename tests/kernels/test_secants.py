@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from fastdfo.kernels import secants as compiled
 from fastdfo.reference import secants as reference
 
-seeds, sizes, scales = st.integers(0, 2**32), st.integers(1, 40), st.sampled_from([1e-100, 1.0, 1e100])
+seeds, sizes, scales = st.integers(0, 2**32), st.integers(1, 40), st.sampled_from([1e-200, 1.0, 1e200])
 
 
 def secant_pairs(rng, count, n):

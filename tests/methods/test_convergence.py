@@ -64,3 +64,10 @@ def test_subspace_searches_towards_known_points():
     options = {"method": "subspace", "maxfev": n + 12}
     warm = fastdfo.minimize(fun, X[0], known=(X, [fun(x) for x in X]), **options)
     assert warm.fun < 0.1 * fastdfo.minimize(fun, X[0], **options).fun
+
+
+@solvers
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_unit_of_f_does_not_matter(method, n, unit):
+    result = fastdfo.minimize(lambda x: unit * bowl(x), start(n), method=method)
+    assert result.success and result.x == pytest.approx(minimiser(n), abs=1e-6)

@@ -67,3 +67,18 @@ def test_a_given_level_of_zero_stops_the_search_for_noise(method, n):
 @solvers
 def test_the_level_is_reported_at_any_exit(method, n):
     assert fastdfo.minimize(bowl, start(n), method=method, noise=0.5, maxfev=1).noise == 0.5
+
+
+@pytest.mark.parametrize("small", [1e-2, 1e-4])
+def test_noise_does_not_hide_a_variable_that_starts_small(small):
+    spoil, x0 = gaussian(1e-3), np.append(start(7), small)
+    assert bowl(fastdfo.minimize(lambda x: spoil(1 + bowl(x), x), x0).x) < 1e-2
+
+
+@solvers
+def test_scattered_penalties_are_not_taken_for_noise(method, n):
+    def fun(x):
+        return 1e20 * (1 + scatter(-x)) if scatter(x) < 0.2 else 1 + bowl(x)
+
+    result = fastdfo.minimize(fun, start(n), method=method)
+    assert result.noise == 0 and result.fun == pytest.approx(1, abs=1e-10)

@@ -1,31 +1,39 @@
 """The `quadratic` method, for few variables. docs/quadratic.md explains it, and each of its constants."""
 
 from dataclasses import replace
+from functools import partial
 
 from fastdfo.methods.foothold import FLAT
-from fastdfo.methods.noise import NoiseLevel
+from fastdfo.methods.noise import FAINT, NoiseLevel
+from fastdfo.methods.penalties import without_penalties
 from fastdfo.methods.quadratic.descent import Descent
+from fastdfo.methods.quadratic.rescale import rescaled_model
 from fastdfo.methods.quadratic.start import first_model
 from fastdfo.protocol import Outcome, Problem, Steps
+from fastdfo.status import Status
 
 WORTH_A_RESTART = 1e-6  # of all that was gained
 
 
 def solve(problem: Problem) -> Steps[Outcome]:
-    noise = NoiseLevel(problem.noise, problem.report)
-    model = yield from first_model(problem, (yield problem.x0), noise)
-    if model is None:
-        return FLAT
-    first = before = model.best
-    while True:
-        descent = Descent(model, problem.tol)
+    return without_penalties(problem, partial(_descend, NoiseLevel(problem.noise, problem.report)))
+
+
+def _descend(noise: NoiseLevel, problem: Problem, first: float) -> Steps[Outcome]:
+    """Descend, and again for as long as there is reason to doubt the end."""
+    model, outcome = (yield from first_model(problem, first, noise)), FLAT
+    first = model.best if model else first
+    while model is not None:
+        before, descent = model.best, Descent(model, problem.tol)
         outcome = yield from descent.steps()
-        # Failures can shrink the radius to nothing short of a minimum. Only a fresh start can tell.
-        if len(descent.failures.near()) <= model.n or before - model.best <= WORTH_A_RESTART * (
+        problem = replace(problem, x0=model.centre, known=None)
+        if outcome.status is Status.NOISE_LIMIT and noise.at(model.best) > FAINT * abs(first):
+            model = yield from rescaled_model(problem, model)
+        elif len(descent.failures.near()) > model.n and before - model.best > WORTH_A_RESTART * (
             first - model.best
         ):
-            return outcome
-        before = model.best
-        model = yield from first_model(replace(problem, x0=model.centre, known=None), before, noise)
-        if model is None:
-            return outcome
+            # Failures can shrink the radius to nothing short of a minimum. Only a fresh start can tell.
+            model = yield from first_model(problem, model.best, noise)
+        else:
+            break
+    return outcome

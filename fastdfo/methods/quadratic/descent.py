@@ -128,7 +128,7 @@ class Descent:
                 model.minimize(-direction, model.flat, wall)
         elif length < 1.0:
             # Let the model tilt the step, so that it may also be an improvement.
-            pull = math.sqrt(model.g @ model.g) + abs(direction @ model.H @ direction)
+            pull = math.hypot(*model.g.tolist()) + abs(direction @ model.H @ direction)
             if pull > 0:
                 model.minimize(length * model.g - pull * direction, length * length * model.H, wall)
         model.radius = radius

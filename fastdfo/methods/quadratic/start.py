@@ -36,7 +36,7 @@ def first_model(problem: Problem, value: float, noise: NoiseLevel) -> Steps[Mode
                 continue
             usable = [(i, found) for i, found in enumerate(values.tolist()) if found < math.inf]
             if any(found != value for _, found in usable):
-                model = _new_model(problem, x, value, moves, noise)
+                model = new_model(problem, x, value, moves, noise)
                 for i, found in usable:
                     model.add(probes[i], found)
                 _add_known(model, problem)
@@ -82,8 +82,8 @@ def _probe(problem: Problem, x: Array, value: float, moves: Array) -> Steps[tupl
         values[which] = yield Probes(x, which, (x + moves)[which])
         rises = values - value
         huge = rises > CLIFF * (abs(value) or np.min(rises, where=rises > 0, initial=math.inf))
-        if retry:  # A huge value that changes with the probe is a steep function, and no penalty.
-            huge &= (values == before) | (before < values / CLIFF)
+        if retry and retry % 2 == 0:  # A huge value that falls with the probe is a steep function.
+            huge &= ~(values < before / 5) | (before == math.inf)
         failed = pending & (huge | (values == math.inf))
         has_failed |= failed
         idle = (np.abs(rises) <= NO_EFFECT * abs(value)) & (np.abs(moves) < widest / 15) & ~has_failed
@@ -99,7 +99,7 @@ def _probe(problem: Problem, x: Array, value: float, moves: Array) -> Steps[tupl
     return moves, values
 
 
-def _new_model(problem: Problem, x: Array, value: float, moves: Array, noise: NoiseLevel) -> Model:
+def new_model(problem: Problem, x: Array, value: float, moves: Array, noise: NoiseLevel) -> Model:
     scales = np.maximum(np.abs(moves), 1e-300)
     floors = size_floors(np.maximum(scales, np.abs(x)))
     boxed = (problem.upper - problem.lower).max() < math.inf
@@ -119,7 +119,8 @@ def _add_known(model: Model, problem: Problem) -> None:
     if problem.known is None:
         return
     points, values = problem.known
-    usable = values - model.best <= CLIFF * (abs(model.best) or np.median(values[values < math.inf]))
+    rises = values - model.best
+    usable = rises <= CLIFF * (abs(model.best) + np.quantile(rises[rises < math.inf], 0.25, method="higher"))
     points, values = points[usable], values[usable]
     seen = {point.tobytes() for point in model.points}
     for k in np.argsort((model.steps_to(points) ** 2).sum(axis=1), kind="stable"):
@@ -136,7 +137,7 @@ def _model_of_known(
     """A model that needs no probes, if the known points span the space and are no farther than those."""
     if problem.known is None:
         return None
-    model = _new_model(problem, x, value, moves, noise)
+    model = new_model(problem, x, value, moves, noise)
     _add_known(model, problem)
     steps = model.steps_to(model.points)
     distances = np.sort(np.sqrt((steps * steps).sum(axis=1)))

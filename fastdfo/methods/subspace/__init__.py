@@ -1,19 +1,24 @@
 """The `subspace` method, for many variables. docs/subspace.md explains it, and each of its constants."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from fastdfo.methods.foothold import FLAT, MOST_RESTARTS, find_foothold
 from fastdfo.methods.noise import NoiseLevel
+from fastdfo.methods.penalties import without_penalties
 from fastdfo.methods.subspace.iteration import Iteration
 from fastdfo.methods.subspace.sizes import typical_sizes
 from fastdfo.protocol import Outcome, Problem, Steps
 
 
 def solve(problem: Problem) -> Steps[Outcome]:
-    noise = NoiseLevel(problem.noise, problem.report)
-    x, value = problem.x0, (yield problem.x0)
+    return without_penalties(problem, partial(_descend, NoiseLevel(problem.noise, problem.report)))
+
+
+def _descend(noise: NoiseLevel, problem: Problem, value: float) -> Steps[Outcome]:
+    x = problem.x0
     for _ in range(MOST_RESTARTS + 1):
         if value < math.inf:
             outcome = yield from Iteration(problem, noise, x, value).steps()

@@ -25,7 +25,6 @@ FORWARD_GAIN = 20.0  # times n noise levels: an iteration that gains less is fol
 PATIENCE, FAINT_PATIENCE = 8, 3  # iterations with no gain above the noise
 NOISE_PERIOD = 20  # iterations
 
-CONVERGED = Outcome(Status.CONVERGED)
 SLANTED = Outcome(
     Status.STALLED,
     "x is on the edge of a region where fun fails, and a lower point may lie along it; "
@@ -66,8 +65,9 @@ class Iteration:
             elif level and self._idle >= (PATIENCE if level > FAINT * self._first else FAINT_PATIENCE):
                 return Outcome(Status.NOISE_LIMIT)
             elif stalled and central:
-                if gain > 0 or not (level or curvature.stored):
-                    return SLANTED if (yield from is_slanted(self.problem, x, value, gradient)) else CONVERGED
+                if (gain > 0 and self._stalls > 2) if level else (gain > 0 or not curvature.stored):
+                    slanted = yield from is_slanted(self.problem, x, value, gradient, curvature.diagonal)
+                    return SLANTED if slanted else Outcome(Status.CONVERGED)
                 curvature.forget()
             else:
                 is_blind = level > LOUD * abs(value) and not curvature.is_measured

@@ -28,10 +28,11 @@ def fence(problem: Problem, x: Array, value: float, gradient: Gradient, failed: 
     return replace(problem, lower=lower, upper=upper)
 
 
-def is_slanted(problem: Problem, x: Array, value: float, gradient: Gradient) -> Steps[bool]:
+def is_slanted(problem: Problem, x: Array, value: float, gradient: Gradient, diagonal: Array) -> Steps[bool]:
     """Whether a variable that a failure holds can go on once the others retreat, as beside no box."""
     moves = gradient.failed_moves
-    held = np.flatnonzero(moves * gradient.g < 0)
+    # A variable that is at its own minimum is held by chance, if at all.
+    held = np.flatnonzero(moves * gradient.g < -RETREAT * diagonal * moves * moves)
     if held.size < 2:
         return False
     point = x.copy()
