@@ -82,3 +82,13 @@ def test_scattered_penalties_are_not_taken_for_noise(method, n):
 
     result = fastdfo.minimize(fun, start(n), method=method)
     assert result.noise == 0 and result.fun == pytest.approx(1, abs=1e-10)
+
+
+def test_subspace_widens_probes_that_rounded_values_hide():
+    weights = np.linspace(1, 10, 40)
+
+    def fun(x):
+        return round(100 + weights @ (x - 1) ** 2 + 0.1 * np.sum((x - 1) ** 4), 2)
+
+    for x0 in (0.0, 5.0):
+        assert fastdfo.minimize(fun, np.full(40, x0)).fun < 100.1

@@ -37,15 +37,16 @@ class Prober:
         self._g = np.where(problem.x0 < 0, 1.0, -1.0) * 1e-300  # so that the first probes go away from zero
         self._rest, self._last_rest = np.zeros((2, problem.n))
         self._spacings: Array | None = None
-        self._x, self._value, self._cliff = problem.x0, math.nan, math.nan
+        self._x = problem.x0
+        self._value = self._noise = self._cliff = math.nan
 
     def estimate(
         self, x: Array, value: float, sizes: Array, noise: float, curvature: Curvature, central: bool
     ) -> Steps[Gradient]:
         """Central differences probe every variable, and also measure the Hessian's diagonal."""
-        self._x, self._value = x, value
+        self._x, self._value, self._noise = x, value, noise
         self._cliff = min(PENALTY * (abs(value) + float((curvature.diagonal * sizes).dot(sizes))), 1e308)
-        spacings = self._space(sizes, noise, curvature.diagonal, central)
+        spacings = self._space(sizes, curvature.diagonal, central)
         # Downhill, so that a probe meets any wall in the way. Under noise at random, so that the error
         # in `value` is no bias.
         moves = np.copysign(spacings, self._problem.rng.random(x.size) - 0.5 if noise else -self._g)
@@ -67,17 +68,18 @@ class Prober:
             free[self._hold_on_bounds(which)] = 0.0
         return Gradient(g, free, spacings, rises, self._cliff, failed_moves, diagonal)
 
-    def _space(self, sizes: Array, noise: float, diagonal: Array, central: bool) -> Array:
+    def _space(self, sizes: Array, diagonal: Array, central: bool) -> Array:
         """Balance the error from noise, or from rounding, against that from the next derivative."""
-        blur = np.sqrt((noise + ROUNDING * abs(self._value)) / diagonal)
+        blur = np.sqrt((self._noise + ROUNDING * abs(self._value)) / diagonal)
         spacings = np.maximum(NOISE_SPACING * blur, (LEAST_CENTRAL if central else LEAST_FORWARD) * sizes)
         if central:
             spacings = np.maximum(spacings, 0.5 * np.cbrt(blur * blur * sizes))
-        if noise:
-            # A curvature that noise made too small must not send a probe far away.
+        if self._noise:
+            # A curvature that noise has spoilt must not change a probe by much.
             last = self._spacings
             most = WIDEST_FIRST * sizes if last is None else np.maximum(3 * last, 0.01 * sizes)
-            self._spacings = spacings = np.minimum(spacings, most)
+            least = 0.0 if last is None else last / 10
+            self._spacings = spacings = np.minimum(np.maximum(spacings, least), most)
         return np.minimum(spacings, 1e3 * sizes)
 
     def _turn_inwards(self, moves: Array, central: bool) -> Array:
@@ -120,7 +122,7 @@ class Prober:
 
     def _central(
         self, moves: Array, curvature: Curvature, failed_moves: Array
-    ) -> Steps[tuple[Array, Array, Array | None]]:
+    ) -> Steps[tuple[Array, Array, Array]]:
         """Like `_forward`, from a parabola in each variable. Also returns the parabolas' curvatures."""
         a, rise_a = yield from self._probe(self._all, moves)
         b, rise_b = yield from self._probe_again(self._all, a)
@@ -130,7 +132,8 @@ class Prober:
         bows = np.abs(second * a * a)
         found = np.isfinite(bows)
         # Keep the second differences of about one size, since a small one is mostly noise.
-        diagonal = np.maximum(bows, LEAST_BOW * np.median(bows[found])) / (a * a) if found.any() else None
+        least = max(LEAST_BOW * np.median(bows[found]), self._noise) if found.any() else math.nan
+        diagonal = np.maximum(bows, least) / (a * a)
         moves, rises = np.where(a_failed, b, a), np.where(a_failed, rise_b, rise_a)
         return rises / moves - 0.5 * moves * np.where(found, second, curvature.diagonal), rises, diagonal
 
