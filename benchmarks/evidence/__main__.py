@@ -13,6 +13,7 @@ from benchmarks import ROOT
 from benchmarks.evidence import (
     comparisons,
     conn_toint,
+    crossover,
     growth,
     large,
     lynx_hare,
@@ -34,6 +35,7 @@ class Section(NamedTuple):
 SECTIONS = {
     "peers": Section(peer_counts.measure, ("nlopt", "Py-BOBYQA", "cma", "optimagic")),
     "scores": Section(scores.measure, ("optimagic",)),
+    "crossover": Section(crossover.measure, ("nlopt",)),
     "lynx-hare": Section(lynx_hare.measure, ("nlopt",)),
     "overhead": Section(overhead.measure, ("nlopt",)),
     "solution-time": Section(solution_time.measure, ("nlopt",)),

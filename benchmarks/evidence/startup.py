@@ -44,6 +44,7 @@ def measure(job: Job) -> str:
 
 def _seconds(code: str, cache: str, processes: int = 1) -> float:
     environment, start = os.environ | {"NUMBA_CACHE_DIR": cache}, perf_counter()
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     running = [subprocess.Popen([sys.executable, "-c", code], env=environment) for _ in range(processes)]
     failures = sum(process.wait() != 0 for process in running)
     if failures:

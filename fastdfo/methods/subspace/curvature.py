@@ -7,7 +7,7 @@ import numpy as np
 from fastdfo.batches import Array
 from fastdfo.protocol import Problem
 
-MOST_PAIRS, LEAST_PAIRS = 30, 5
+MOST_PAIRS, LEAST_PAIRS = 20, 5
 MOST_NUMBERS = 10**7  # in all the pairs' steps
 LEAST_FLATTENING = 0.1
 
