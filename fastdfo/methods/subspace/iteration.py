@@ -48,7 +48,8 @@ class Iteration:
         if not noise.given:
             yield from self._check_noise()
         gradient = yield from self._first_gradient()
-        if not gradient.g.any() or gradient.rises.min() < (1 / CLIFF - 1) * self.value < 0:
+        lowest = self.value + gradient.rises.min()
+        if not gradient.g.any() or self.value - lowest > CLIFF * abs(lowest):
             return None
         curvature = self._curvature
         while True:
@@ -161,10 +162,8 @@ class Iteration:
         return stalled
 
     def _doubts_noise(self) -> bool:
-        is_due = (
-            self._stalls == 1 or self._idle in (PATIENCE // 2, PATIENCE) or self._count % NOISE_PERIOD == 0
-        )
-        return is_due and not self.noise.given
+        is_stuck = self._stalls == 1 or self._idle in (PATIENCE // 2, PATIENCE)
+        return (is_stuck or self._count % NOISE_PERIOD == 0) and not self.noise.given
 
     def _check_noise(self) -> Steps[bool]:
         """Returns whether the noise has turned out to be far from what we believed."""

@@ -32,6 +32,7 @@ class Found(NamedTuple):
 def search(
     problem: Problem, x: Array, value: float, gradient: Gradient, subspace: Subspace, noise: NoiseLevel
 ) -> Steps[Found]:
+    """Run a descent in u, and stop it when a new gradient would be the better use of evaluations."""
     axes, bounded = subspace.axes, problem.bounded
 
     def point(u: Array) -> Array:
@@ -81,9 +82,8 @@ def _first_model(
     k = len(axes)
     box = np.empty((3, k))
     box[0], box[1], box[2] = -math.inf, math.inf, 1.0
-    model = Model(
-        problem.kernels, np.ones(k), 1.0, box, NoiseLevel(Noise(noise.absolute, noise.relative), {})
-    )
+    given = NoiseLevel(Noise(noise.absolute, noise.relative), report={})  # so that the search measures none
+    model = Model(problem.kernels, np.ones(k), 1.0, box, given)
     model.add(np.zeros(k), value)
     if hessian is not None:
         model.H[:] = hessian
