@@ -44,6 +44,7 @@ LINES = {
 class Timing(NamedTuple):
     microseconds: float  # an evaluation
     whole: bool
+    seconds: float
 
     def __str__(self) -> str:
         return figure(self.microseconds) + ("" if self.whole else "†")
@@ -66,11 +67,11 @@ def time_runs(solve: Solver, n: int, patience: float) -> Timing:
             break
     repeats = min(int(patience / seconds), 30)
     seconds = min([seconds, *(run(budget)[0] for _ in range(repeats))])
-    return Timing(1e6 * seconds / nfev, budget == budget_of(n) or nfev < budget)
+    return Timing(1e6 * seconds / nfev, budget == budget_of(n) or nfev < budget, seconds)
 
 
 def measure(job: Job) -> str:
-    sizes, patience = job.choose((SIZES, 1.0), ((2, 20), 0.01))
+    sizes, patience, rounds = job.choose((SIZES, 1.0, 6), ((2, 20), 0.01, 1))
     solvers = OURS | THEIRS
     for solve, _ in solvers.values():
         solve(rosenbrock, rosenbrock_start(2), None, 20)  # for its imports
@@ -80,6 +81,11 @@ def measure(job: Job) -> str:
         for name, (solve, largest) in solvers.items():
             if n <= largest:
                 timings[name][n] = time_runs(solve, n, patience)
+        # A machine's speed drifts, so the quick runs take turns, and each gets its chance of a good spell.
+        for _ in range(rounds):
+            for name, (solve, _) in solvers.items():
+                if n in timings[name] and timings[name][n].seconds < 0.2 * patience:
+                    timings[name][n] = min(timings[name][n], time_runs(solve, n, 0.2 * patience), key=_merit)
         timings["auto"][n] = timings[find_method("auto", n).name][n]
     times = [[_label(name), *map(row.get, sizes)] for name, row in timings.items()]
     times.append(["The function alone", *map(_time_function, sizes)])
@@ -89,6 +95,10 @@ def measure(job: Job) -> str:
     ]
     tables = [table(["µs an evaluation, at n =", *sizes], times), table(["Ratio, at n =", *sizes], ratios)]
     return "\n\n".join([_draw(job, timings), *tables])
+
+
+def _merit(timing: Timing) -> tuple[bool, float]:
+    return not timing.whole, timing.microseconds
 
 
 def _time_function(n: int) -> float:

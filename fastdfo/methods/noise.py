@@ -42,10 +42,11 @@ def measure_noise(x: Array, value: float, span: Array, lower: Array, upper: Arra
     return 0.0
 
 
-def inwards(x: Array, span: Array, lower: Array, upper: Array) -> Array:
-    """`span`, turned and cut so that x + span lies within the bounds."""
-    ahead, behind = np.clip(span, lower - x, upper - x), np.clip(-span, lower - x, upper - x)
-    return np.where(np.abs(ahead) >= np.abs(behind), ahead, behind)
+def inwards(x: Array, span: Array, lower: Array, upper: Array, share: float = 1.0) -> Array:
+    """`span`, cut to the bounds. It turns where the room ahead is below `share` of that behind."""
+    below, above = lower - x, upper - x
+    ahead, behind = np.minimum(np.maximum(span, below), above), np.minimum(np.maximum(-span, below), above)
+    return np.where(np.abs(ahead) >= share * np.abs(behind), ahead, behind)
 
 
 def oblique(n: int) -> Array:

@@ -26,13 +26,12 @@ def _descend(noise: NoiseLevel, problem: Problem, first: float) -> Steps[Outcome
     while model is not None:
         before, descent = model.best, Descent(model, problem.tol)
         outcome = yield from descent.steps()
-        problem = replace(problem, x0=model.centre, known=None)
         has_gained = before - model.best > WORTH_A_RESTART * (first - model.best)
         if outcome.status is Status.NOISE_LIMIT and noise.at(model.best) > FAINT * abs(first):
             model = yield from rescaled_model(problem, model)
         elif has_gained and len(descent.failures.near()) > model.n:
             # Failures can shrink the radius to nothing short of a minimum. Only a fresh start can tell.
-            model = yield from first_model(problem, model.best, noise)
+            model = yield from first_model(replace(problem, x0=model.centre, known=None), model.best, noise)
         else:
             break
     return outcome

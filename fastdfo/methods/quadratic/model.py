@@ -33,6 +33,7 @@ class Model:
         """The rows of `box` are the lower bounds, the upper bounds, and the sizes that count as zero."""
         n = self.n = scales.size
         self.radius, self.box, self.noise = radius, box, noise
+        self.is_bounded = bool(np.isfinite(box[:2]).any())
         self.best = math.inf
         self.largest_rise = math.inf
         self.width = math.inf  # of the region for a radius of 1, relative to the size of x
@@ -146,7 +147,7 @@ class Model:
 
     def steps_to(self, points: Array) -> Array:
         """The steps that lead to the rows of `points`."""
-        return (points - self.centre) @ self.frame[1].T / self.radius
+        return (points - self.centre).dot(self.frame[1].T) / self.radius
 
     def _place(self) -> tuple[float, bool, float]:
         return self._ellipsoid.place(

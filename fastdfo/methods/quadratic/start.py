@@ -64,9 +64,7 @@ def _first_moves(problem: Problem, x: Array, sizes: Array) -> Array:
     """Away from zero, where a model's domain often ends, unless a bound leaves much more room behind."""
     wanted = sizes * (problem.initial_radius or FIRST_PROBE)
     wanted = np.copysign(np.maximum(np.abs(wanted), 1e-12 * np.abs(x)), wanted)
-    below, above = problem.lower - x, problem.upper - x
-    ahead, behind = (np.minimum(np.maximum(move, below), above) for move in (wanted, -wanted))
-    return np.where(np.abs(ahead) >= 0.5 * np.abs(behind), ahead, behind)
+    return inwards(x, wanted, problem.lower, problem.upper, share=0.5)
 
 
 def _probe(problem: Problem, x: Array, value: float, moves: Array) -> Steps[tuple[Array, Array]]:

@@ -40,7 +40,7 @@ class NoiseWatch:
         model.fit()
         point = model.centre + self._span(0.1 * LINE)
         step = model.steps_to(point)
-        expected = model.g @ step + 0.5 * step @ model.H @ step
+        expected = step.dot(model.g) + 0.5 * step.dot(model.H).dot(step)
         value = yield point
         if value == model.best or NOISE_SHARE * error < abs(value - model.best - expected) < math.inf:
             believed = model.noise.at(model.best)
@@ -79,5 +79,5 @@ class NoiseWatch:
 
     def _span(self, length: float) -> Array:
         model = self._model
-        span = length * model.radius / math.sqrt(model.n) * (oblique(model.n) @ model.frame[0])
-        return inwards(model.centre, span, *model.box[:2])
+        span = length * model.radius / math.sqrt(model.n) * oblique(model.n).dot(model.frame[0])
+        return inwards(model.centre, span, *model.box[:2]) if model.is_bounded else span
