@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 import fastdfo
-from fastdfo.catalogue import METHODS
+from fastdfo.methods.catalogue import METHODS
 
 WORKERS = 8
 SIZES = (10, 200)

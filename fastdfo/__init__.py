@@ -1,14 +1,17 @@
 """Minimise a function from its values alone."""
 
 from fastdfo import classical
-from fastdfo.history import History
-from fastdfo.journal.errors import JournalError
-from fastdfo.journal.reader import read_journal
+from fastdfo.protocol.status import Status
+from fastdfo.run.history import History
+from fastdfo.run.journal.errors import JournalError
+from fastdfo.run.journal.reader import read_journal
 from fastdfo.run.minimize import minimize
 from fastdfo.run.optimizer import Optimizer
+from fastdfo.run.pickles import keep_pickles_open as _keep_pickles_open
 from fastdfo.run.result import Interrupted, Result
 from fastdfo.run.scalar import minimize_scalar
-from fastdfo.status import Status
+
+_keep_pickles_open()
 
 __version__ = "0.1.0"
 

@@ -11,7 +11,7 @@ from benchmarks.evidence.page import figure, table
 from benchmarks.peers import PEERS
 from benchmarks.scoring import Solver, budget_of, fastdfo_solver
 from benchmarks.workloads import rosenbrock, rosenbrock_start
-from fastdfo.catalogue import find_method
+from fastdfo.methods.catalogue import find_method
 
 SIZES = (2, 5, 10, 20, 50, 100, 200, 1_000, 10_000, 100_000)
 # Each solver, with the largest n that it is timed at.

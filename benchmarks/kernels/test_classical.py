@@ -11,7 +11,7 @@ pytestmark = [pytest.mark.parametrize("backend", BACKENDS), pytest.mark.parametr
 
 
 def test_simplex_move(benchmark, backend, n):
-    kernels, rng = import_module(f"{BACKENDS[backend]}.simplex"), np.random.default_rng(0)
+    kernels, rng = import_module(f"{BACKENDS[backend].package}.direct.simplex"), np.random.default_rng(0)
     vertices, values = rng.normal(size=(n + 1, n)), rng.normal(size=n + 1)
     centre, point, lower, upper = np.empty(n), np.empty(n), np.full(n, -1.0), np.full(n, 1.0)
 
@@ -27,7 +27,7 @@ def test_simplex_move(benchmark, backend, n):
 
 
 def test_simplex_extent(benchmark, backend, n):
-    extent = import_module(f"{BACKENDS[backend]}.simplex").extent
+    extent = import_module(f"{BACKENDS[backend].package}.direct.simplex").extent
     arguments = np.random.default_rng(0).normal(size=(n + 1, n)), 0, np.ones(n)
     extent(*arguments)
     benchmark.group = f"simplex extent, n = {n}"
@@ -36,7 +36,10 @@ def test_simplex_extent(benchmark, backend, n):
 
 @pytest.mark.parametrize("name", ["update_bfgs", "update_dfp"])
 def test_quasi_newton_update(benchmark, backend, n, name):
-    update, rng = getattr(import_module(f"{BACKENDS[backend]}.quasi_newton"), name), np.random.default_rng(0)
+    update, rng = (
+        getattr(import_module(f"{BACKENDS[backend].package}.gradient.quasi_newton"), name),
+        np.random.default_rng(0),
+    )
     inverse, step = np.eye(n), rng.normal(size=n)
     change = step * rng.uniform(1, 2, n)
     update(inverse, step, change)

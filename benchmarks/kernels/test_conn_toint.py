@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from fastdfo.protocol import BACKENDS
-from fastdfo.reference.lagrange import derivatives
-from fastdfo.reference.vandermonde import factor
+from fastdfo.reference.conn_toint.lagrange import derivatives
+from fastdfo.reference.conn_toint.vandermonde import factor
 
 
 @pytest.fixture(params=[2, 10, 20], ids="n={}".format)
@@ -37,7 +37,7 @@ def data(request):
 def measure(request, benchmark, data):
     def measure(name, *arguments, case=""):
         family, function = name.split(".")
-        kernel = getattr(import_module(f"{BACKENDS[request.param]}.{family}"), function)
+        kernel = getattr(import_module(f"{BACKENDS[request.param].package}.conn_toint.{family}"), function)
         kernel(*arguments)  # compile it first
         benchmark.group = f"{name}{case}, n={data.n}"
         return benchmark(kernel, *arguments)

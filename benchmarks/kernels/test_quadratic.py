@@ -14,7 +14,7 @@ pytestmark = [pytest.mark.parametrize("backend", BACKENDS), pytest.mark.parametr
 def kernel(benchmark, backend, n):
     def find(family, name):
         benchmark.group = f"{name}, n = {n}"
-        return getattr(import_module(f"{BACKENDS[backend]}.{family}"), name)
+        return getattr(import_module(f"{BACKENDS[backend].package}.trust_region.{family}"), name)
 
     return find
 

@@ -13,7 +13,7 @@ pytestmark = [pytest.mark.parametrize("backend", BACKENDS), pytest.mark.parametr
 @pytest.fixture
 def secants(benchmark, backend, n, request):
     benchmark.group = f"{request.node.originalname.removeprefix('test_')}, n = {n}"
-    return import_module(f"{BACKENDS[backend]}.secants")
+    return import_module(f"{BACKENDS[backend].package}.subspace.secants")
 
 
 def secant_pairs(count, n):

@@ -1,1 +1,11 @@
-"""Hot loops, compiled by numba. Each has a twin of the same name in `fastdfo.reference`."""
+"""Hot loops, compiled by numba, in a folder for each family. Each has a twin in `fastdfo.reference`.
+
+Each family lists the modules that methods call, for mypy and editors alone: importing one loads numba.
+"""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from fastdfo.kernels import conn_toint, direct, gradient, subspace, trust_region
+
+__all__ = ["conn_toint", "direct", "gradient", "subspace", "trust_region"]

@@ -1,1 +1,1 @@
-"""The interpolation methods. Each is a generator: see `fastdfo.protocol`."""
+"""Every method. Each is a generator, as `fastdfo.protocol` describes, and is listed in `catalogue`."""

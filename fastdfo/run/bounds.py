@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds
 
-from fastdfo import checks
-from fastdfo.batches import Array, Indices
+from fastdfo.protocol import checks
+from fastdfo.protocol.batches import Array, Indices
 
 
 class Box(NamedTuple):

@@ -12,16 +12,16 @@ from numpy import ndarray
 from scipy.linalg.blas import dasum, idamax
 from scipy.optimize import OptimizeResult
 
-from fastdfo.batches import Array, Batch, Evaluated, Points, as_batch
-from fastdfo.history import Recorder
 from fastdfo.protocol import Iterate, Outcome, Request
+from fastdfo.protocol.batches import Array, Batch, Evaluated, Points, as_batch
+from fastdfo.protocol.status import MESSAGES, SUCCESSES, Status
 from fastdfo.run.callbacks import Callback
+from fastdfo.run.history import Recorder
 from fastdfo.run.known import Known
 from fastdfo.run.problem import start_method
 from fastdfo.run.result import Result
 from fastdfo.run.settings import Settings
 from fastdfo.run.variables import Variables
-from fastdfo.status import MESSAGES, SUCCESSES, Status
 
 # f falls without limit if it still improves this many times farther out than any size that the user named.
 RUNAWAY = 1e30
@@ -48,10 +48,13 @@ class Run:
         self.outcome = Outcome(Status.UNFINISHED)
         self._best: tuple[Request, int] = settings.x0, 0
         self._recorder = Recorder(settings.x0.size)
+        self._objective, self._has_outputs = settings.objective, settings.objective.has_outputs
+        self._answers: list[float] = []  # of the present batch, in a run that has outputs
         self._values, self._expect = self._recorder.values, self._recorder.quickest_expect(settings.maxfev)
         self._report: dict[str, Any] = {}
         self._maxfev, self._maxiter, self._f_target = settings.maxfev, settings.maxiter, settings.f_target
         self._callback = settings.callback
+        self._latest = INF  # likewise its latest value
         self._batch_size = 0
         self._far_out = False  # some point asked for lay beyond the horizon
 
@@ -68,7 +71,7 @@ class Run:
         """Start the method, or start it afresh, from the best of the known and the `recorded` points."""
         settings = self.settings
         earlier = [*settings.known, *recorded]
-        self._known = known = Known(earlier) if earlier else None
+        self._known = known = Known(earlier, self._objective) if earlier else None
         self._repeats = self.nit = 0
         self._report = {}
         if known is not None and known.best_value < INF:
@@ -83,7 +86,7 @@ class Run:
         self._to_user = self._variables.quickest_to_user(self._quietly)
         if known is not None and known.unbounded:
             self._stop(Status.UNBOUNDED)
-        elif self.best_value <= settings.f_target:
+        elif self._meets_target(self.best_value):
             self._stop(Status.TARGET_REACHED)
         else:
             self._advance(None)
@@ -92,11 +95,11 @@ class Run:
         """Take the value of the next point of `request`."""
         request: Any = self.request
         self._values.append(value)
-        if value < self.best_value:
+        if self._keep_outputs(value) if self._has_outputs else value < self.best_value:
             if value == -INF:
                 return self._stop(Status.UNBOUNDED)
             self._best, self.best_value = (request, self.answered), value
-            if value <= self._f_target:
+            if value <= self._f_target and self._meets_target(value):
                 return self._stop(Status.TARGET_REACHED)
             if self._far_out and np.abs(self.best_point).max() > self._horizon:
                 return self._stop(Status.UNBOUNDED)
@@ -112,20 +115,23 @@ class Run:
         """Drop `request`, and count evaluations that the method is not sent, as far as the budget goes."""
         self.request = None
         self._recorder.forget_unanswered()
-        for points, values in evaluations:
-            values = values[: self.settings.maxfev - self.nfev]
-            if not values.size:
+        for evaluated in evaluations:
+            evaluated = evaluated.take(slice(self.settings.maxfev - self.nfev))
+            if not evaluated.values.size:
                 break
-            self._expect(points.take(slice(values.size)))
-            self._values.extend(values.tolist())
-            k = int(np.where(np.isfinite(values), values, INF).argmin())
-            if -INF < values[k] < self.best_value:
-                self._best, self.best_value = (points, k), float(values[k])
+            self._expect(evaluated.points)
+            for k, value in enumerate(self._objective.values_of(evaluated)):
+                self._values.append(value)
+                if self._has_outputs:
+                    self._recorder.keep_outputs(value)
+                if value > -INF and self._is_best(value):
+                    self._best, self.best_value = (evaluated.points, k), value
 
     def abandon(self) -> None:
         """End the run where it is, which after Ctrl-C may be between any two lines of `accept`."""
-        if self.request is not None and self._values and -INF < self._values[-1] < self.best_value:
-            self._best, self.best_value = (self.request, self.answered), self._values[-1]
+        latest = self._latest if self._has_outputs or not self._values else self._values[-1]
+        if self.request is not None and latest > -INF and self._is_best(latest):
+            self._best, self.best_value = (self.request, self.answered), latest
         self.request = None
 
     def result(self) -> Result:
@@ -134,11 +140,11 @@ class Run:
         found = self.best_value < INF
         if not found and status not in (Status.UNFINISHED, Status.UNBOUNDED, Status.CALLBACK):
             status, message = Status.ALL_FAILED, ""
-        return Result(
+        result = Result(
             message=message or MESSAGES[status],
             success=status in SUCCESSES,
             status=status,
-            fun=self.best_value if found else math.nan,
+            fun=float(self.best_value) if found else math.nan,
             x=self._as_shown(self.best_point),
             nfev=self.nfev,
             nit=self.nit,
@@ -146,8 +152,24 @@ class Run:
             **{name: copy.deepcopy(field) for name, field in self._report.items()},
             history=self._recorder.history(),
         )
+        self._objective.conclude(result, self.best_value)
+        return result
 
-    def _advance(self, answer: float | Array | None) -> None:
+    def _is_best(self, value: float) -> bool:
+        return self._objective.rank(value) < self._objective.rank(self.best_value)
+
+    def _meets_target(self, value: float) -> bool:
+        return self._objective.rank(value) <= (0.0, self._f_target)
+
+    def _keep_outputs(self, value: float) -> bool:
+        """Returns whether the value is the best so far."""
+        self._latest = value
+        self._recorder.keep_outputs(value)
+        if type(self.request) is not ndarray:
+            self._answers[self.answered :] = [value if value < INF else INF]
+        return self._is_best(value)
+
+    def _advance(self, answer: float | Array | list[float] | None) -> None:
         """Send the method its answer, and run it until it asks for a new point or the run stops."""
         while True:
             try:
@@ -171,14 +193,14 @@ class Run:
                 near = _largest_coordinate(request) <= self._horizon
                 self._batch_size = len(request)
             else:
-                answer = np.empty(0)
+                answer = [] if self._has_outputs else np.empty(0)
                 continue
             if self._known is not None:
                 new = self._without_known(request, self._known)
                 if new is None:
                     if self._repeats > len(self._known) + MOST_REPEATS_OF_KNOWN:
                         return self._stop(Status.STALLED)
-                    answer = self._from_known.item() if isinstance(request, ndarray) else self._from_known
+                    answer = self._from_known[0] if isinstance(request, ndarray) else self._with_known([])
                     continue
                 request = new
             if len(self._values) >= self._maxfev:
@@ -200,18 +222,24 @@ class Run:
             return None
         return request if isinstance(request, ndarray) else request.take(new)
 
-    def _batch_answer(self) -> Array:
+    def _batch_answer(self) -> Array | list[float]:
+        if self._has_outputs:
+            answers, self._answers = self._answers, []
+            return answers if self._known is None else self._with_known(answers)
         values = np.array(self._values[-self.answered :])
         values[np.isnan(values)] = INF
-        if self._known is None:
-            return values
-        self._from_known[np.isnan(self._from_known)] = values
-        return self._from_known
+        return values if self._known is None else self._with_known(values.tolist())
+
+    def _with_known(self, new: list[float]) -> Array | list[float]:
+        """The answer to a batch: its known values, with the new ones in the gaps."""
+        rest = iter(new)
+        values = [next(rest) if math.isnan(value) else value for value in self._from_known]
+        return values if self._has_outputs else np.array(values)
 
     def _call_back(self, callback: Callback, iterate: Iterate) -> bool:
         """Returns whether the run may go on."""
         x = self.best_point if iterate.x is None else self._to_user(iterate.x)
-        fun = self.best_value if iterate.fun is None else float(iterate.fun)
+        fun = float(self.best_value if iterate.fun is None else iterate.fun)
         try:
             callback(OptimizeResult(x=self._as_shown(x), fun=fun, nfev=self.nfev, nit=self.nit))
         except StopIteration:

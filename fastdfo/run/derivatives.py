@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fastdfo import checks
-from fastdfo.batches import Array
+from fastdfo.protocol import checks
+from fastdfo.protocol.batches import Array
 from fastdfo.run.variables import Variables
 
 

@@ -1,15 +1,14 @@
 """Evaluations made before the method started: the user's `known`, and a journal's after a restart."""
 
 import math
-from reprlib import repr as brief
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastdfo import checks
-from fastdfo.batches import Array, Batch, Evaluated, Points
-from fastdfo.warn import warn
+from fastdfo.protocol import Evaluation
+from fastdfo.protocol.batches import Array, Batch, Evaluated, Points
+from fastdfo.run.objective import Objective
 
 # The method is handed at most this many coordinates (64 MB): enough for a full model in 1,000 variables.
 MOST_NUMBERS_FOR_METHOD = 2**23
@@ -17,63 +16,39 @@ MOST_NUMBERS_FOR_METHOD = 2**23
 Hashes = NDArray[np.uint64]
 
 
-def read_known(known: Any, lower: Array, upper: Array) -> list[Evaluated]:
-    """Those of the user's earlier evaluations that lie within the bounds."""
-    if known is None:
-        return []
-    if not isinstance(known, tuple | list) or len(known) != 2:
-        raise TypeError(f"known must be a pair (X, F), such as (history.x, history.fun), not {brief(known)}.")
-    n = lower.size
-    rows, values = (
-        checks.real_array("X in known", known[0]),
-        checks.real_array("F in known", known[1]).ravel(),
-    )
-    if rows.ndim < 2 and rows.size == values.size * n and (n == 1 or values.size <= 1):
-        rows = rows.reshape(values.size, n)
-    if rows.shape != (values.size, n):
-        raise ValueError(
-            f"known must have a row of X for each value in F. With {values.size} values and {n} variables, "
-            f"X needs the shape {(values.size, n)}, not {rows.shape}."
-        )
-    if not np.isfinite(rows).all():
-        raise ValueError(f"X in known must be finite. Drop row {np.isfinite(rows).all(axis=1).argmin()}.")
-    inside = ((lower <= rows) & (rows <= upper)).all(axis=1)
-    if inside.size and not inside.any():
-        warn("No point of known lies within the bounds, so the run starts from x0.")
-    return [Evaluated(Points(rows[inside]), values[inside])] if inside.any() else []
-
-
 class Known:
     """Earlier evaluations, found by their points. Probes stay lazy, and cost O(1) each to index."""
 
-    def __init__(self, evaluations: list[Evaluated]) -> None:
-        self._batches = [points for points, _ in evaluations]
+    def __init__(self, evaluations: list[Evaluated], objective: Objective) -> None:
+        self._batches = [evaluated.points for evaluated in evaluations]
         self._firsts = np.cumsum([0, *map(len, self._batches)])
-        values = np.concatenate([values for _, values in evaluations])
-        self.unbounded = bool((values == -math.inf).any())
-        self._values = np.where(np.isfinite(values), values, math.inf)
-        by_value = np.argsort(self._values, kind="stable")
+        values = [value for evaluated in evaluations for value in objective.values_of(evaluated)]
+        self.unbounded = -math.inf in values
+        self._values = [value if math.isfinite(value) else math.inf for value in values]
+        key = objective.rank if objective.has_outputs else float
+        best_first = np.array(sorted(range(len(values)), key=lambda k: key(self._values[k])))
         hashes = np.concatenate([_hashes(batch) for batch in self._batches])
-        # A point that was evaluated several times stands once, with its lowest value.
-        self._hashes, first = np.unique(hashes[by_value], return_index=True)
-        self._owners = by_value[first]
-        self._by_value = by_value[np.sort(first)]
-        self.best_value = float(self._values[by_value[0]])
-        self.best_point = self._point(by_value[0])
+        # A point that was evaluated several times stands once, with its best value.
+        self._hashes, first = np.unique(hashes[best_first], return_index=True)
+        self._owners = best_first[first]
+        self._best_first = best_first[np.sort(first)]
+        self.best_value, self.best_point = self._values[best_first[0]], self._point(best_first[0])
 
     def __len__(self) -> int:
         return self._owners.size
 
-    def lowest(self) -> tuple[Array, Array]:
-        """As many of the lowest points as a method can hold, in their own order, and their values."""
-        chosen = np.sort(self._by_value[: max(1, MOST_NUMBERS_FOR_METHOD // self.best_point.size)])
-        return np.array([self._point(k) for k in chosen]), self._values[chosen]
+    def best(self) -> tuple[Array, list[float]]:
+        """As many of the best points as a method can hold, in their own order, and their values."""
+        outputs = self.best_value.outputs.size if isinstance(self.best_value, Evaluation) else 0
+        most = max(1, MOST_NUMBERS_FOR_METHOD // (self.best_point.size + outputs))
+        chosen = np.sort(self._best_first[:most])
+        return np.array([self._point(k) for k in chosen]), [self._values[k] for k in chosen]
 
-    def look_up(self, batch: Batch) -> Array:
+    def look_up(self, batch: Batch) -> list[float]:
         """The value of each point: +inf where it failed, and NaN where it is not known."""
         hashes = _hashes(batch)
         places = np.minimum(np.searchsorted(self._hashes, hashes), len(self) - 1)
-        values = np.full(len(batch), math.nan)
+        values = [math.nan] * len(batch)
         for k in np.flatnonzero(self._hashes[places] == hashes).tolist():
             owner = self._owners[places[k]]
             if np.array_equal(self._point(owner), batch.point(k)):

@@ -5,15 +5,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from fastdfo.batches import Batch, Evaluated, as_batch
-from fastdfo.journal.writer import Journal
 from fastdfo.protocol import Request
+from fastdfo.protocol.batches import Batch, as_batch
+from fastdfo.protocol.status import Status
+from fastdfo.protocol.warn import warn
 from fastdfo.run.core import Run
+from fastdfo.run.journal.writer import Journal
+from fastdfo.run.objective import as_evaluated
 from fastdfo.run.progress import Progress
 from fastdfo.run.result import Interrupted, Result, brief_text
 from fastdfo.run.settings import Settings
-from fastdfo.status import Status
-from fastdfo.warn import warn
 
 # At most this many points are written out at once, and at most that many coordinates (32 MB).
 MOST_POINTS_AT_ONCE = 256
@@ -93,7 +94,7 @@ class Ledger:
         self.close()
         if isinstance(error, KeyboardInterrupt):
             raise Interrupted(self._abandon()) from None
-        _explain(error, self._abandon())
+        _explain(error, self._abandon(), self.run.best_value)
 
     def close(self) -> None:
         self.run.abandon()
@@ -115,7 +116,10 @@ class Ledger:
             if recorded is None:
                 self._restart(self.journal)
             else:
-                self._held = recorded
+                restore = self.run.settings.objective.restore
+                self._held = {
+                    k: restore(value, getattr(value, "outputs", None)) for k, value in recorded.items()
+                }
 
     def _restart(self, journal: Journal) -> None:
         run = self.run
@@ -144,18 +148,17 @@ class Ledger:
         # Values that were waiting for their turn have been paid for too.
         waiting = sorted(k for k in self._held if self._first + k >= run.nfev)
         if waiting and run.outcome.status is Status.UNFINISHED:
-            values = np.array([self._held[k] for k in waiting])
-            run.adopt([Evaluated(self.batch.take(np.array(waiting)), values)])
+            run.adopt([as_evaluated(self.batch.take(np.array(waiting)), [self._held[k] for k in waiting])])
         self._held = {}
         return run.result()
 
 
-def _explain(error: BaseException, result: Result) -> None:
+def _explain(error: BaseException, result: Result, best_value: float) -> None:
     """Give `error` the result so far, and a note of its best point."""
     # Through `vars`, since an exception that is a frozen dataclass refuses attributes and notes.
     if isinstance(getattr(error, "result", None), Result | None):  # leave the exception's own field alone
         vars(error)["result"] = result
-    if result.nfev and not math.isnan(result.fun):
-        best = f"fun = {result.fun!r} at x = {brief_text(result.x)}"
+    if result.nfev and best_value < math.inf:
+        best = f"fun = {float(best_value)!r} at x = {brief_text(result.x)}"
         note = f"fastdfo: the best point of {result.nfev} evaluations so far is {best}."
         vars(error).setdefault("__notes__", []).append(note)

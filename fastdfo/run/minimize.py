@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdfo import checks
+from fastdfo.protocol import checks
 from fastdfo.run.evaluation import run_to_end
 from fastdfo.run.result import Result
 from fastdfo.run.settings import Workers, read_settings
@@ -29,6 +29,7 @@ def minimize(
     noise: float | tuple[float, float] | None = None,
     seed: int | np.random.Generator = 0,
     workers: Workers = 1,
+    batch_size: int = 1,
     journal: str | os.PathLike[str] | None = None,
     known: tuple[ArrayLike, ArrayLike] | None = None,
     callback: Callable[..., Any] | None = None,
@@ -81,6 +82,9 @@ def minimize(
         many processes (-1: one for each core), and `fun` may be a lambda or a closure. An executor, such as
         Dask's ``client.get_executor()``, is used as it is and left running. A map-like, such as
         ``pool.map``, is called as ``workers(f, points)`` and returns the values in order.
+    batch_size : int, optional
+        How many evaluations can run at once. The default methods then ask for rounds of that many points,
+        to finish in the fewest rounds; the others refuse more than 1. The points depend on it.
     journal : str or path-like, optional
         A file to which each evaluation is appended as soon as it completes. If it exists, the run resumes
         from it and repeats nothing. A changed `fun` cannot be noticed: give it a new file.
@@ -138,7 +142,7 @@ def minimize(
     checks.function("fun", fun)
     settings = read_settings(
         x0,
-        args,
+        args=args,
         method=method,
         bounds=bounds,
         maxfev=maxfev,
@@ -149,6 +153,7 @@ def minimize(
         noise=noise,
         seed=seed,
         workers=workers,
+        batch_size=batch_size,
         journal=journal,
         known=known,
         callback=callback,

@@ -7,14 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdfo import checks
-from fastdfo.batches import Array
-from fastdfo.journal.errors import JournalError
-from fastdfo.protocol import T
+from fastdfo.protocol import T, checks
+from fastdfo.protocol.batches import Array
+from fastdfo.run.journal.errors import JournalError
 from fastdfo.run.ledger import Ledger
+from fastdfo.run.objective import Objective
 from fastdfo.run.result import Result
 from fastdfo.run.settings import read_settings
-from fastdfo.run.values import as_value
 
 
 class Optimizer:
@@ -29,9 +28,9 @@ class Optimizer:
         The start.
     **keywords
         Those of `minimize`: `method`, `bounds`, `maxfev`, `tol`, `f_target`, `initial_radius`, `x_scale`,
-        `noise`, `seed`, `journal`, `known`, `callback`, `progress`, `backend` and the method's options.
-        `args` goes only to `jac` and `hess`. `workers` can only be 1, since the evaluating is yours: the
-        rows of one `ask` may be evaluated side by side.
+        `noise`, `seed`, `batch_size`, `journal`, `known`, `callback`, `progress`, `backend` and the method's
+        options. `args` goes only to `jac` and `hess`. `workers` can only be 1, since the evaluating is yours:
+        the rows of one `ask` may be evaluated side by side.
 
     Attributes
     ----------
@@ -122,7 +121,13 @@ class Optimizer:
         self._check_going("tell")
         if not self._asked:
             raise RuntimeError("No points are waiting for values. Call ask() before each tell().")
-        told = dict(zip(self._asked, _read_values(values, len(self._asked)), strict=True))
+        told = dict(
+            zip(
+                self._asked,
+                _read_values(values, len(self._asked), self._ledger.run.settings.objective),
+                strict=True,
+            )
+        )
         self._asked = []
         unwritten = self._advance(lambda: self._take(told))
         if unwritten is not None:
@@ -176,7 +181,7 @@ class Optimizer:
             raise RuntimeError(f"The run is over, so there is nothing to {action}. Check .done; see .result.")
 
 
-def _read_values(values: Any, count: int) -> list[float]:
+def _read_values(values: Any, count: int, objective: Objective) -> list[float]:
     try:
         items = checks.items(values) if np.iterable(values) and not isinstance(values, str) else [values]
     except TypeError:
@@ -186,4 +191,4 @@ def _read_values(values: Any, count: int) -> list[float]:
             f"tell got {len(items)} values, but ask gave {count} points. "
             "Give one value for each row, with NaN for an evaluation that failed."
         )
-    return [as_value(item, f"For row {row}, tell got") for row, item in enumerate(items)]
+    return [objective.read(item, f"For row {row}, tell got") for row, item in enumerate(items)]

@@ -4,12 +4,15 @@ import copy
 import math
 from typing import Any
 
+import numpy as np
+
 from fastdfo.protocol import Outcome, Problem, Steps
+from fastdfo.protocol.evaluation import stack_outputs
+from fastdfo.protocol.status import Status
 from fastdfo.run.derivatives import bind_derivative
 from fastdfo.run.known import Known
 from fastdfo.run.settings import Settings
 from fastdfo.run.variables import Variables
-from fastdfo.status import Status
 
 
 def start_method(
@@ -20,10 +23,10 @@ def start_method(
         name: bind_derivative(name, function, settings.args, variables, report)
         for name, function in settings.derivatives.items()
     }
-    earlier = None
+    earlier = outputs = None
     if known is not None and known.best_value < math.inf:
-        points, values = known.lowest()
-        earlier = variables.to_method(points), values
+        points, values = known.best()
+        earlier, outputs = (variables.to_method(points), np.array(values)), stack_outputs(values)
     problem = Problem(
         x0=variables.to_method(variables.start),
         lower=variables.to_method(settings.box.lower),
@@ -35,11 +38,14 @@ def start_method(
         noise=settings.noise,
         backend=settings.backend,
         known=earlier,
+        known_outputs=outputs,
+        batch_size=settings.batch_size,
         jac=derivatives.get("jac"),
         hess=derivatives.get("hess"),
         to_user=variables.to_user,
         report=report,
     )
+    problem = settings.objective.pose(problem, variables)
     return settings.method.solve(problem, **settings.options) if problem.n else _evaluate_once(problem)
 
 

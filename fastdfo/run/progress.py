@@ -8,8 +8,8 @@ from importlib.util import find_spec
 from time import monotonic
 from typing import Any
 
+from fastdfo.protocol.status import Status
 from fastdfo.run.core import Run
-from fastdfo.status import Status
 
 DRAWS_PER_SECOND = 10
 # Unused draws are saved up for a burst of values, since what is on show after it may stay there for an hour.

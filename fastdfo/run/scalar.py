@@ -6,14 +6,14 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from fastdfo import checks
-from fastdfo.classical.scalar.catalogue import SCALAR_METHODS
-from fastdfo.classical.scalar.task import starting_points
+from fastdfo.methods.catalogue import SCALAR_METHODS
+from fastdfo.methods.scalar.task import starting_points
+from fastdfo.protocol import checks
+from fastdfo.protocol.warn import warn
 from fastdfo.run.bounds import read_interval
 from fastdfo.run.evaluation import run_to_end
 from fastdfo.run.result import Result
 from fastdfo.run.settings import read_settings
-from fastdfo.warn import warn
 
 _OPTIONS = ("f_target", "maxiter", "disp", "jac", "hess")
 
@@ -104,7 +104,7 @@ def minimize_scalar(
             options[name] = _of_array(options[name])
     settings = read_settings(
         (points or starting_points(lower, upper))[0],
-        args,
+        args=args,
         method=chosen,
         bounds=box,
         maxfev=maxfev,

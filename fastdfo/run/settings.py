@@ -12,14 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastdfo import checks
-from fastdfo.batches import Array, Evaluated
-from fastdfo.catalogue import find_method
-from fastdfo.protocol import BACKENDS, Method, Noise
+from fastdfo.methods.catalogue import find_method
+from fastdfo.protocol import BACKENDS, Method, Noise, checks
+from fastdfo.protocol.batches import Array, Evaluated
+from fastdfo.protocol.warn import warn
 from fastdfo.run.bounds import Box, read_bounds
 from fastdfo.run.callbacks import Callback, read_callback
-from fastdfo.run.known import read_known
-from fastdfo.warn import warn
+from fastdfo.run.objective import PLAIN, Objective
 
 EVALUATIONS_PER_VARIABLE = 500
 NO_LIMIT = sys.maxsize
@@ -41,6 +40,7 @@ class Settings(NamedTuple):
 
     x0: Array
     args: tuple[Any, ...]
+    objective: Objective
     method: Method
     box: Box
     maxfev: int
@@ -53,6 +53,7 @@ class Settings(NamedTuple):
     noise: Noise | None
     seed: int | np.random.Generator  # never drawn from: the method gets a copy
     workers: Workers
+    batch_size: int
     journal: str | None
     known: list[Evaluated]  # those within the bounds
     callback: Callback | None
@@ -65,8 +66,10 @@ class Settings(NamedTuple):
 
 def read_settings(
     x0: Any,
-    args: Any = (),
+    objective: Objective = PLAIN,
+    /,
     *,
+    args: Any = (),
     method: str | Method = "auto",
     bounds: Any = None,
     maxfev: Any = None,
@@ -77,6 +80,7 @@ def read_settings(
     noise: Any = None,
     seed: Any = 0,
     workers: Any = 1,
+    batch_size: Any = 1,
     journal: Any = None,
     known: Any = None,
     callback: Any = None,
@@ -94,8 +98,9 @@ def read_settings(
     start = _read_start(x0)
     n = start.size
     box = read_bounds(bounds, n)
-    chosen = find_method(method, box.free.size)
-    _check_fit(chosen, box, constraints)
+    batch_size = checks.count("batch_size", batch_size)
+    chosen = find_method(method, box.free.size, batch_size)
+    _check_fit(chosen, box, constraints, batch_size)
     _check_option_names(chosen, options)
     if initial_radius is not None:
         initial_radius = checks.number("initial_radius", initial_radius, above=0)
@@ -103,6 +108,7 @@ def read_settings(
     return Settings(
         x0=box.clip(start),
         args=args if isinstance(args, tuple) else (args,),
+        objective=objective,
         method=chosen,
         box=box,
         maxfev=budget,
@@ -115,8 +121,9 @@ def read_settings(
         noise=_read_noise(noise),
         seed=_read_seed(seed),
         workers=_read_workers(workers),
+        batch_size=batch_size,
         journal=_read_path(journal),
-        known=read_known(known, box.lower, box.upper),
+        known=objective.read_known(known, box.lower, box.upper),
         callback=read_callback(callback),
         progress=progress is not None and checks.flag("progress", progress),
         backend=checks.choice("backend", backend, BACKENDS),
@@ -137,12 +144,14 @@ def _read_start(x0: Any) -> Array:
     return start
 
 
-def _check_fit(method: Method, box: Box, constraints: Any) -> None:
+def _check_fit(method: Method, box: Box, constraints: Any, batch_size: int) -> None:
     """Refuse a problem that the method cannot take."""
     if constraints is not None and not (isinstance(constraints, (list, tuple, dict)) and not constraints):
         raise ValueError("constraints are not supported. Use bounds, or add a penalty to fun.")
     if not method.takes_bounds and box.bounded and np.isfinite([box.lower, box.upper])[:, box.free].any():
         raise ValueError(f"method {method.name!r} takes no bounds. Drop them, or use method='auto'.")
+    if batch_size > 1 and not method.takes_batch_size:
+        raise ValueError(f"method {method.name!r} cannot use batch_size. Drop it, or use method='auto'.")
     n = box.free.size
     if n > method.max_variables:
         widest = find_method("subspace", n)
@@ -157,7 +166,7 @@ def _check_option_names(method: Method, options: dict[str, Any]) -> None:
     for name in options:
         if name not in (own := _keywords(method.solve)):
             listed = f"Its own options are {', '.join(own)}." if own else "It has no options of its own."
-            hint = checks.suggestion(OUR_NAMES.get(name, name), ("args", *own, *_keywords(read_settings)))
+            hint = checks.suggestion(OUR_NAMES.get(name, name), (*own, *_keywords(read_settings)))
             hint = " Give each option as a keyword: **options." if name == "options" else hint
             raise TypeError(f"method {method.name!r} has no option {name!r}.{hint} {listed}")
 

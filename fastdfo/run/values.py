@@ -5,7 +5,7 @@ from decimal import Decimal
 from numbers import Real
 from reprlib import repr as brief
 
-from fastdfo import checks
+from fastdfo.protocol import checks
 
 
 def as_value(returned: object, source: str = "fun returned") -> float:

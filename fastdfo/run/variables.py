@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fastdfo.batches import Array, Batch, Points, Probes
+from fastdfo.protocol.batches import Array, Batch, Points, Probes
 from fastdfo.run.bounds import Box
 
 

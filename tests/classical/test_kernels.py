@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastdfo.kernels import quasi_newton, simplex
-from fastdfo.reference import quasi_newton as quasi_newton_twin
-from fastdfo.reference import simplex as simplex_twin
+from fastdfo.kernels.direct import simplex
+from fastdfo.kernels.gradient import quasi_newton
+from fastdfo.reference.direct import simplex as simplex_twin
+from fastdfo.reference.gradient import quasi_newton as quasi_newton_twin
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 sizes = st.integers(1, 12)

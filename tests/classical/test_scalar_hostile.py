@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from fastdfo import Status, minimize_scalar
-from fastdfo.classical.scalar.catalogue import SCALAR_METHODS
+from fastdfo.methods.catalogue import SCALAR_METHODS
 
 every_method = pytest.mark.parametrize("method", SCALAR_METHODS)
 

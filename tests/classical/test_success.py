@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import rosen
 
 from fastdfo import minimize
-from fastdfo.classical.local_catalogue import LOCAL_METHODS
+from fastdfo.methods.catalogue import LOCAL_METHODS
 
 every_method = pytest.mark.parametrize("method", [method.name for method in LOCAL_METHODS])
 

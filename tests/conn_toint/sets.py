@@ -8,15 +8,15 @@ import pytest
 from hypothesis import strategies as st
 
 from fastdfo.protocol import BACKENDS
-from fastdfo.reference.lagrange import basis
-from fastdfo.reference.vandermonde import factor
+from fastdfo.reference.conn_toint.lagrange import basis
+from fastdfo.reference.conn_toint.vandermonde import factor
 
 SHAPES = ["scattered", "graded", "close pair", "nearly on a quadric", "flat"]
 
 
 def both(family):
     """A family's kernels, and their twins."""
-    return [import_module(f"{package}.{family}") for package in BACKENDS.values()]
+    return [import_module(f"{backend.package}.conn_toint.{family}") for backend in BACKENDS.values()]
 
 
 def on_both(family):

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastdfo.kernels import poisedness as compiled
-from fastdfo.reference import poisedness as twin
-from fastdfo.reference.lagrange import basis, derivatives
+from fastdfo.kernels.conn_toint import poisedness as compiled
+from fastdfo.reference.conn_toint import poisedness as twin
+from fastdfo.reference.conn_toint.lagrange import basis, derivatives
 from tests.conn_toint.sets import both, in_ball, on_both, radii, sets
 
 

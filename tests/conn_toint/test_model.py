@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastdfo.reference.lagrange import basis
+from fastdfo.reference.conn_toint.lagrange import basis
 from tests.conn_toint.sets import assert_close, both, make_set, on_both, sets
 
 shares = st.sampled_from([0.0, 0.2, 0.5, 0.8, 1.0])

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from fastdfo.kernels import vandermonde as compiled
-from fastdfo.reference import vandermonde as twin
-from fastdfo.reference.lagrange import basis
+from fastdfo.kernels.conn_toint import vandermonde as compiled
+from fastdfo.reference.conn_toint import vandermonde as twin
+from fastdfo.reference.conn_toint.lagrange import basis
 from tests.conn_toint.sets import assert_close, both, in_ball, make_set, on_both, sets
 
 

@@ -10,8 +10,7 @@ from scipy.optimize import Bounds
 
 import fastdfo
 from fastdfo import Status
-from fastdfo.catalogue import METHODS, find_method
-from fastdfo.classical.global_catalogue import GLOBAL_METHODS
+from fastdfo.methods.catalogue import GLOBAL_METHODS, METHODS, find_method
 
 SUCCESSES = (Status.CONVERGED, Status.TARGET_REACHED, Status.NOISE_LIMIT)
 

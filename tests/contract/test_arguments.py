@@ -7,7 +7,7 @@ import pytest
 import scipy.optimize
 
 import fastdfo
-from fastdfo.catalogue import METHODS
+from fastdfo.methods.catalogue import METHODS
 from tests.contract.cases import ALL, Case, assert_same_run, bowl, over, valley
 
 WRONG = {

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import fastdfo
 from fastdfo import Status
-from fastdfo.classical.scalar.catalogue import SCALAR_METHODS
+from fastdfo.methods.catalogue import SCALAR_METHODS
 from tests.contract.hostile import COORDINATES, WIDTHS, hostile_functions
 
 pytestmark = pytest.mark.parametrize("method", SCALAR_METHODS, ids="scalar-{}".format)

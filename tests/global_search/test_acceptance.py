@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from fastdfo.classical.global_search.acceptance import RULES, tunnel
-from fastdfo.classical.global_search.annealing import Walk
-from fastdfo.classical.global_search.best import Best
-from fastdfo.classical.global_search.moves import Moves
-from fastdfo.classical.global_search.region import Box
+from fastdfo.methods.global_search.acceptance import RULES, tunnel
+from fastdfo.methods.global_search.annealing import Walk
+from fastdfo.methods.global_search.best import Best
+from fastdfo.methods.global_search.moves import Moves
+from fastdfo.methods.global_search.region import Box
 
 
 def test_the_chance_of_a_rise_equal_to_the_temperature():

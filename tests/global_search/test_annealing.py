@@ -3,13 +3,13 @@ import pytest
 
 import fastdfo
 from fastdfo import Status
-from fastdfo.classical.global_search.acceptance import RULES
-from fastdfo.classical.global_search.annealed_simplex import HotSimplex
-from fastdfo.classical.global_search.annealing import Walk
-from fastdfo.classical.global_search.best import Best
-from fastdfo.classical.global_search.cooling import SCHEDULES
-from fastdfo.classical.global_search.moves import Moves
-from fastdfo.classical.global_search.region import Box
+from fastdfo.methods.global_search.acceptance import RULES
+from fastdfo.methods.global_search.annealed_simplex import HotSimplex
+from fastdfo.methods.global_search.annealing import Walk
+from fastdfo.methods.global_search.best import Best
+from fastdfo.methods.global_search.cooling import SCHEDULES
+from fastdfo.methods.global_search.moves import Moves
+from fastdfo.methods.global_search.region import Box
 from fastdfo.protocol import Problem
 
 BOUNDS = [(-5, 5)] * 2

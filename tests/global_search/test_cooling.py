@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastdfo.classical.global_search.cooling import SCHEDULES, read_cooling
+from fastdfo.methods.global_search.cooling import SCHEDULES, read_cooling
 
 
 def temperatures(schedule, stages, first=None, last=None, reheat=None, energies=(), capacity=lambda t: 1.0):

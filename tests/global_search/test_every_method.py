@@ -7,7 +7,7 @@ import pytest
 
 import fastdfo
 from fastdfo import Status
-from fastdfo.classical.global_catalogue import GLOBAL_METHODS
+from fastdfo.methods.catalogue import GLOBAL_METHODS
 
 pytestmark = pytest.mark.parametrize("method", [method.name for method in GLOBAL_METHODS])
 

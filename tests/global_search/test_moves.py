@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fastdfo.classical.global_search.moves import HIGHEST_LEVEL, Ladder, Moves
-from fastdfo.classical.global_search.region import Box
+from fastdfo.methods.global_search.moves import HIGHEST_LEVEL, Ladder, Moves
+from fastdfo.methods.global_search.region import Box
 
 BOX = Box(np.array([0.0, -10.0]), np.array([1.0, 10.0]))
 

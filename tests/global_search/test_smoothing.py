@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fastdfo
-from fastdfo.classical.global_search.smoothing import fit_quadratic, newton_step
+from fastdfo.methods.global_search.smoothing import fit_quadratic, newton_step
 
 
 def rippled_bowl(x):

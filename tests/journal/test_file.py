@@ -45,7 +45,7 @@ def test_on_windows_the_locked_byte_is_out_of_a_readers_way(path, monkeypatch):
     monkeypatch.setitem(
         sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK="on", LK_UNLCK="off")
     )
-    monkeypatch.setattr("fastdfo.journal.file.sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr("fastdfo.run.journal.file.sys", SimpleNamespace(platform="win32"))
     spy = Spy()
     run(spy, journal=path, maxfev=9)
     assert (spy.calls, calls) == (4, [("on", 2**40, 1), ("off", 2**40, 1)])
@@ -55,7 +55,7 @@ def test_on_windows_the_locked_byte_is_out_of_a_readers_way(path, monkeypatch):
 def test_dear_evaluations_are_each_synced_and_cheap_ones_are_not(path, monkeypatch, seconds_each, syncs):
     spy, synced = Spy(), []
     monkeypatch.setattr(
-        "fastdfo.journal.file.time", SimpleNamespace(monotonic=lambda: spy.calls * seconds_each)
+        "fastdfo.run.journal.file.time", SimpleNamespace(monotonic=lambda: spy.calls * seconds_each)
     )
     monkeypatch.setattr(
         "os.fsync", lambda descriptor: synced.append(os.path.samestat(os.fstat(descriptor), path.stat()))
@@ -117,7 +117,7 @@ def test_a_wrong_path_is_refused_before_the_first_call(tmp_path):
 
 @posix
 def test_a_journal_deleted_in_mid_run_gets_one_warning(path, monkeypatch):
-    monkeypatch.setattr("fastdfo.journal.file.SECONDS_BETWEEN_SYNCS", 0)
+    monkeypatch.setattr("fastdfo.run.journal.file.SECONDS_BETWEEN_SYNCS", 0)
     with pytest.warns(RuntimeWarning, match="no longer recorded") as caught:
         result = run(lambda x: path.unlink(missing_ok=True) or bowl(x), journal=path, maxfev=5)
     assert (len(caught), result.nfev) == (1, 5)

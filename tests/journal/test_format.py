@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastdfo import JournalError, read_journal
-from fastdfo.batches import Points, Probes
-from fastdfo.journal.writer import Journal
+from fastdfo.protocol.batches import Points, Probes
+from fastdfo.run.journal.writer import Journal
 from tests.run.cases import assert_same, assert_same_history, run
 
 VERSION_1 = Path(__file__).with_name("version-1.jsonl")

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastdfo import JournalError, read_journal
-from fastdfo.journal.reader import read
+from fastdfo.run.journal.reader import read
 from tests.run.cases import run
 
 TEXT = Path(__file__).with_name("version-1.jsonl").read_bytes()

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fastdfo.kernels import ball as compiled
-from fastdfo.reference import ball as reference
+from fastdfo.kernels.trust_region import ball as compiled
+from fastdfo.reference.trust_region import ball as reference
 
 
 @st.composite

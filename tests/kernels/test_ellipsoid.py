@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastdfo.kernels import ellipsoid as compiled
-from fastdfo.reference import ellipsoid as reference
+from fastdfo.kernels.trust_region import ellipsoid as compiled
+from fastdfo.reference.trust_region import ellipsoid as reference
 
 seeds, sizes = st.integers(0, 2**32), st.integers(1, 12)
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastdfo.kernels import interpolant as compiled
-from fastdfo.reference import interpolant as reference
+from fastdfo.kernels.trust_region import interpolant as compiled
+from fastdfo.reference.trust_region import interpolant as reference
 
 on_both_backends = pytest.mark.parametrize("module", [compiled, reference])
 seeds = st.integers(0, 2**32)

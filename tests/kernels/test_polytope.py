@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fastdfo.kernels import polytope as compiled
-from fastdfo.reference import polytope as reference
+from fastdfo.kernels.trust_region import polytope as compiled
+from fastdfo.reference.trust_region import polytope as reference
 
 
 @st.composite

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastdfo.kernels import secants as compiled
-from fastdfo.reference import secants as reference
+from fastdfo.kernels.subspace import secants as compiled
+from fastdfo.reference.subspace import secants as reference
 
 seeds, sizes, scales = st.integers(0, 2**32), st.integers(1, 40), st.sampled_from([1e-200, 1.0, 1e200])
 

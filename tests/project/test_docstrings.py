@@ -8,8 +8,7 @@ from enum import Enum
 import pytest
 
 import fastdfo
-from fastdfo.catalogue import METHODS
-from fastdfo.classical.scalar.catalogue import SCALAR_METHODS
+from fastdfo.methods.catalogue import METHODS, SCALAR_METHODS
 
 SECTIONS = [
     "Parameters",

@@ -15,14 +15,10 @@ PACKAGE = Path(fastdfo.__file__).parent
 # A part may import itself and the layers below its own.
 LAYERS = [
     {"__init__"},
-    {"run"},
-    {"journal", "catalogue"},
-    {"classical"},
+    {"run", "classical"},
     {"methods"},
     {"kernels", "reference"},
-    {"history"},
-    {"protocol", "checks", "plotting"},
-    {"batches", "status", "warn"},
+    {"protocol"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 MODULES = {
@@ -36,10 +32,14 @@ def part_of(module):
 
 
 def imports_of(module):
-    """Every module that it imports, inside functions too."""
+    """Every module that it imports, inside functions too, but not for its type checker alone."""
     path, found = MODULES[module], set()
     package = module if path.name == "__init__.py" else module.rpartition(".")[0]
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+    tree = ast.parse(path.read_text("utf-8"))
+    for node in ast.walk(tree):
+        if isinstance(node, ast.If) and getattr(node.test, "id", "") == "TYPE_CHECKING":
+            node.body = []
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             found |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):

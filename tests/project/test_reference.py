@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 
 import fastdfo
-from fastdfo.catalogue import METHODS, find_method
-from fastdfo.classical.scalar.catalogue import SCALAR_METHODS
+from fastdfo.methods.catalogue import METHODS, SCALAR_METHODS, find_method
+from fastdfo.protocol.status import SUCCESSES
 from fastdfo.run.scalar import _OPTIONS as SCALAR_OPTIONS
 from fastdfo.run.settings import read_settings
-from fastdfo.status import SUCCESSES
 
 DOCS = Path(__file__).parents[2] / "docs"
 _, *PARTS = re.split(r"^## `?(\w+)`?$", (DOCS / "reference.md").read_text("utf-8"), flags=re.MULTILINE)

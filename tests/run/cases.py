@@ -3,9 +3,9 @@
 import numpy as np
 
 import fastdfo
-from fastdfo.batches import Points, Probes
 from fastdfo.protocol import ITERATION, Method, Outcome
-from fastdfo.status import Status
+from fastdfo.protocol.batches import Points, Probes
+from fastdfo.protocol.status import Status
 
 
 def _compass_search(problem, *, shrink=0.5):

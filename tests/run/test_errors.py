@@ -11,8 +11,8 @@ import pytest
 
 import fastdfo
 from fastdfo import Status
-from fastdfo.batches import Points, Probes
 from fastdfo.protocol import Method
+from fastdfo.protocol.batches import Points, Probes
 from tests.run.cases import Spy, assert_same, assert_same_history, raising_at, run
 
 WHOLE = run(maxfev=12)

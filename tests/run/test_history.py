@@ -17,7 +17,7 @@ def test_it_holds_every_point_even_if_the_run_stops_in_a_batch(maxfev):
 
 
 def test_probes_stay_at_hand_when_x_would_be_too_large(monkeypatch):
-    monkeypatch.setattr("fastdfo.history.MOST_NUMBERS", 1000)
+    monkeypatch.setattr("fastdfo.run.history.MOST_NUMBERS", 1000)
     spy = Spy()
     history = run(spy, np.zeros(50), maxfev=100).history
     assert history.x is None
@@ -25,7 +25,7 @@ def test_probes_stay_at_hand_when_x_would_be_too_large(monkeypatch):
 
 
 def test_points_that_fill_the_memory_are_dropped(monkeypatch):
-    monkeypatch.setattr("fastdfo.history.MOST_NUMBERS", 30)
+    monkeypatch.setattr("fastdfo.run.history.MOST_NUMBERS", 30)
     history = run(maxfev=50).history
     assert (history.x, len(history.fun)) == (None, 50)
     with pytest.raises(LookupError, match="journal"):

@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastdfo import Status
-from fastdfo.batches import Evaluated, Points, Probes
 from fastdfo.protocol import Method, Outcome
+from fastdfo.protocol.batches import Evaluated, Points, Probes
 from fastdfo.run import known as known_module
 from fastdfo.run.known import Known
+from fastdfo.run.objective import PLAIN
 from tests.run.cases import METHODS, X0, Spy, assert_same, bowl, keywords_for, run
 
 
@@ -126,9 +127,9 @@ BATCHES = st.builds(lambda rows: Points(np.array(rows)), st.lists(POINTS, min_si
 def test_the_index_agrees_with_a_dictionary(batches, asked):
     rng, lowest = np.random.default_rng(0), {}
     evaluations = [Evaluated(batch, rng.random(len(batch))) for batch in batches]
-    for batch, values in evaluations:
+    for batch, values, _ in evaluations:
         for x, value in zip(map(tuple, batch.dense()), values, strict=True):
             lowest[x] = min(value, lowest.get(x, math.inf))
-    known = Known(evaluations)
+    known = Known(evaluations, PLAIN)
     assert len(known) == len(lowest)
     np.testing.assert_array_equal(known.look_up(asked), [lowest.get(tuple(x), math.nan) for x in asked])

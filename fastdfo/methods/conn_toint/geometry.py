@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastdfo.methods.conn_toint.region import Region
-from fastdfo.protocol import Problem, Steps
+from fastdfo.protocol import Problem, Steps, kernels
 
 # Points lie at exactly Δ, and at 2Δ once it is halved. This slack settles such ties, not rounding.
 SLACK = 1 + 1e-6
@@ -16,17 +16,22 @@ class Geometry:
 
     def __init__(self, problem: Problem, region: Region) -> None:
         self._region = region
-        self._poisedness = problem.kernels("poisedness")
-        self._recall = problem.kernels("recall")
+        self._pick = problem.pick
         self._step = np.zeros(problem.n)
         self._measures = np.empty(len(region.points))
         self._last_swaps = 0, 0  # the size of M at the last swap, and the swaps made at that size
 
     def place(self, serial: int, success: bool) -> bool:
         """Step 5: let a point of M replace one of I or J. Returns whether it did."""
-        region, best_of, measures = self._region, self._poisedness.best_of, self._measures
+        region, best_of, measures = (
+            self._region,
+            self._pick(kernels.conn_toint.poisedness.best_of),
+            self._measures,
+        )
         offset = (region.memory.point(serial) - region.centre_point) / region.unit
-        self._poisedness.measure(region.inverse, region.offsets, region.reach, offset, measures)
+        self._pick(kernels.conn_toint.poisedness.measure)(
+            region.inverse, region.offsets, region.reach, offset, measures
+        )
         of_i, of_j = best_of(measures, region.evaluated), best_of(measures, ~region.evaluated)
         gain_i = measures[of_i] if of_i >= 0 else 0.0
         gain_j = measures[of_j] if of_j >= 0 else 0.0
@@ -55,7 +60,7 @@ class Geometry:
         swaps = swaps if count == memory.count else 0
         if swaps >= memory.capacity:
             return False
-        row, slot = self._recall.find_swap(
+        row, slot = self._pick(kernels.conn_toint.recall.find_swap)(
             memory.points,
             memory.spare,
             memory.newest_row,
@@ -76,9 +81,13 @@ class Geometry:
         """Steps 2 and 3: the slot to refill, with its new offset in `_step`; or -1."""
         region = self._region
         for among in (~region.evaluated, region.evaluated):
-            slot: int = self._poisedness.farthest(region.offsets, among, FAR * SLACK * region.reach)
+            slot: int = self._pick(kernels.conn_toint.poisedness.farthest)(
+                region.offsets, among, FAR * SLACK * region.reach
+            )
             if slot >= 0:
-                self._poisedness.maximize(region.inverse, region.offsets, region.reach, slot, self._step)
+                self._pick(kernels.conn_toint.poisedness.maximize)(
+                    region.inverse, region.offsets, region.reach, slot, self._step
+                )
                 return slot
         return -1
 
@@ -86,7 +95,7 @@ class Geometry:
         """Steps 4 and 5, likewise."""
         region = self._region
         for among, least in ((~region.evaluated, 1.0), (region.evaluated, GOOD_GAIN / SLACK)):
-            slot: int = self._poisedness.weakest(
+            slot: int = self._pick(kernels.conn_toint.poisedness.weakest)(
                 region.inverse, region.offsets, region.reach, among, least, self._step
             )
             if slot >= 0:

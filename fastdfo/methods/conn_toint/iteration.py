@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdfo import checks
-from fastdfo.batches import Array
 from fastdfo.methods.conn_toint.geometry import Geometry
 from fastdfo.methods.conn_toint.model import Model, Step
 from fastdfo.methods.conn_toint.region import Region
-from fastdfo.protocol import ITERATION, Noise, Outcome, Problem, Steps
-from fastdfo.status import Status
+from fastdfo.protocol import ITERATION, Noise, Outcome, Problem, Steps, checks
+from fastdfo.protocol.batches import Array
+from fastdfo.protocol.status import Status
 
 EPS = sys.float_info.epsilon
 

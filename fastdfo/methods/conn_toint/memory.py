@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastdfo.batches import Array
+from fastdfo.protocol.batches import Array
 
 
 class Memory:

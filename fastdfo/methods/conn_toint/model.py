@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdfo.batches import Array
 from fastdfo.methods.conn_toint.geometry import SLACK
 from fastdfo.methods.conn_toint.region import Region
-from fastdfo.protocol import Problem
+from fastdfo.protocol import Problem, kernels
+from fastdfo.protocol.batches import Array
 
 AGREEMENT = 0.85  # a far point vouches for the model if f changes by at most this share of m's change
 LONGEST_STEP = 1000.0  # in radii
@@ -30,18 +30,20 @@ class Model:
         self._region = region
         self._g, self._H = np.empty(n), np.empty((n, n))
         self._heights, self._coefficients = np.empty(p), np.empty(p)
-        self._least_norm = problem.kernels("least_norm")
-        self._unpack = problem.kernels("lagrange").unpack
-        self._minimize_in_ball = problem.kernels("ball").minimize_in_ball
-        self._agreeing_distance = problem.kernels("recall").agreeing_distance
+        self._pick = problem.pick
+        self._unpack = problem.pick(kernels.conn_toint.lagrange.unpack)
+        self._minimize_in_ball = problem.pick(kernels.trust_region.ball.minimize_in_ball)
+        self._agreeing_distance = problem.pick(kernels.conn_toint.recall.agreeing_distance)
 
     def fit(self) -> bool:
         """Interpolate f on I. Returns whether the model could be built."""
         region = self._region
         if region.centre_value == math.inf:
             return False
-        self._least_norm.fill_heights(region.values, region.evaluated, region.centre, self._heights)
-        built: bool = self._least_norm.fit(
+        self._pick(kernels.conn_toint.least_norm.fill_heights)(
+            region.values, region.evaluated, region.centre, self._heights
+        )
+        built: bool = self._pick(kernels.conn_toint.least_norm.fit)(
             region.inverse, region.offsets, region.evaluated, self._heights, region.unit, self._coefficients
         )
         self._unpack(self._coefficients, self._g, self._H)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fastdfo.batches import Array
 from fastdfo.methods.conn_toint.memory import Memory
-from fastdfo.protocol import Problem, Steps
+from fastdfo.protocol import Problem, Steps, kernels
+from fastdfo.protocol.batches import Array
 
 REMEMBERED_SETS = 5  # scans of M cover its latest 5p points
 MOST_ROUNDING = 1e-9  # in Σ L = 1, relative to Σ |L|
@@ -35,7 +35,7 @@ class Region:
         self.determinant = np.zeros(2)  # the sign of δ and log |δ|, for the offsets
         self._serials = [-1] * p
         self._rng = problem.rng
-        self._vandermonde = problem.kernels("vandermonde")
+        self._pick = problem.pick
 
     @property
     def centre_point(self) -> Array:
@@ -75,7 +75,7 @@ class Region:
         """Put a point of M in the place of one of I ∪ J, and update the polynomials."""
         self.admit(slot, serial)
         offset = (self.points[slot] - self.centre_point) / self.unit
-        rounding = self._vandermonde.replace(
+        rounding = self._pick(kernels.conn_toint.vandermonde.replace)(
             self.inverse, self.offsets, self.centre, self.determinant, slot, offset
         )
         if not rounding <= MOST_ROUNDING:
@@ -84,7 +84,9 @@ class Region:
     def move_centre(self, slot: int) -> None:
         """The polynomials' base moves with the centre, so the two never drift apart."""
         self.centre = slot
-        self._vandermonde.recentre(self.inverse, self.offsets, self.points, self.unit, slot)
+        self._pick(kernels.conn_toint.vandermonde.recentre)(
+            self.inverse, self.offsets, self.points, self.unit, slot
+        )
 
     def resize(self, radius: float) -> None:
         self.radius = radius
@@ -120,4 +122,6 @@ class Region:
     def _factor(self) -> None:
         self.unit = self.radius
         self.offsets[:] = (self.points - self.centre_point) / self.unit
-        self._vandermonde.factor(self.inverse, self.offsets, self.centre, self.determinant)
+        self._pick(kernels.conn_toint.vandermonde.factor)(
+            self.inverse, self.offsets, self.centre, self.determinant
+        )

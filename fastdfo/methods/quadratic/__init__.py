@@ -3,14 +3,14 @@
 from dataclasses import replace
 from functools import partial
 
-from fastdfo.methods.foothold import FLAT
-from fastdfo.methods.noise import FAINT, NoiseLevel
-from fastdfo.methods.penalties import without_penalties
-from fastdfo.methods.quadratic.descent import Descent
 from fastdfo.methods.quadratic.rescale import rescaled_model
 from fastdfo.methods.quadratic.start import first_model
+from fastdfo.methods.sensing.foothold import FLAT
+from fastdfo.methods.sensing.noise import FAINT, NoiseLevel
+from fastdfo.methods.sensing.penalties import without_penalties
+from fastdfo.methods.trust_region.descent import Descent
 from fastdfo.protocol import Outcome, Problem, Steps
-from fastdfo.status import Status
+from fastdfo.protocol.status import Status
 
 WORTH_A_RESTART = 1e-6  # of all that was gained
 

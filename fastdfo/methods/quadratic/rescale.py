@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fastdfo.batches import Probes
-from fastdfo.methods.quadratic.descent import VISIBLE
-from fastdfo.methods.quadratic.model import Model
 from fastdfo.methods.quadratic.start import new_model
+from fastdfo.methods.trust_region.descent import VISIBLE
+from fastdfo.methods.trust_region.model import Model
 from fastdfo.protocol import Problem, Steps
+from fastdfo.protocol.batches import Probes
 
 WIDENING = 3.0
 MOST_WIDENINGS = 12

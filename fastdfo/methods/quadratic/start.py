@@ -5,11 +5,11 @@ from statistics import median
 
 import numpy as np
 
-from fastdfo.batches import Array, Probes
-from fastdfo.methods.foothold import CLIFF, MOST_RESTARTS, find_foothold
-from fastdfo.methods.noise import NoiseLevel, inwards
-from fastdfo.methods.quadratic.model import Model
+from fastdfo.methods.sensing.foothold import CLIFF, MOST_RESTARTS, find_foothold
+from fastdfo.methods.sensing.noise import NoiseLevel, inwards
+from fastdfo.methods.trust_region.model import Model
 from fastdfo.protocol import Problem, Steps
+from fastdfo.protocol.batches import Array, Probes
 
 FIRST_PROBE = 0.5  # of each variable's size
 FIRST_RADIUS, FIRST_RADIUS_IN_A_BOX = 2.0, 4.0  # in probes
@@ -102,7 +102,7 @@ def new_model(problem: Problem, x: Array, value: float, moves: Array, noise: Noi
     floors = size_floors(np.maximum(scales, np.abs(x)))
     boxed = (problem.upper - problem.lower).max() < math.inf
     radius = 1.0 if problem.initial_radius else FIRST_RADIUS_IN_A_BOX if boxed else FIRST_RADIUS
-    model = Model(problem.kernels, scales, radius, np.array([problem.lower, problem.upper, floors]), noise)
+    model = Model(problem.pick, scales, radius, np.array([problem.lower, problem.upper, floors]), noise)
     model.add(x, value)
     return model
 

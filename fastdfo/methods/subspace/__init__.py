@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from fastdfo.methods.foothold import FLAT, MOST_RESTARTS, find_foothold
-from fastdfo.methods.noise import NoiseLevel
-from fastdfo.methods.penalties import without_penalties
+from fastdfo.methods.sensing.foothold import FLAT, MOST_RESTARTS, find_foothold
+from fastdfo.methods.sensing.noise import NoiseLevel
+from fastdfo.methods.sensing.penalties import without_penalties
 from fastdfo.methods.subspace.iteration import Iteration
 from fastdfo.methods.subspace.sizes import typical_sizes
 from fastdfo.protocol import Outcome, Problem, Steps

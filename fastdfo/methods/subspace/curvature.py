@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fastdfo.batches import Array
-from fastdfo.protocol import Problem
+from fastdfo.protocol import Problem, kernels
+from fastdfo.protocol.batches import Array
 
 MOST_PAIRS, LEAST_PAIRS = 20, 5
 MOST_NUMBERS = 10**7  # in all the pairs' steps
@@ -19,7 +19,7 @@ class Curvature:
         self.is_measured = False  # whether second differences have ever set the diagonal
         memory = max(min(MOST_NUMBERS // problem.n, MOST_PAIRS), LEAST_PAIRS)
         self._pairs = np.zeros((memory, 2, problem.n))
-        self._kernels = problem.kernels("secants")
+        self._pick = problem.pick
 
     def learn(self, s: Array, g_before: Array, g_after: Array, decrease: float) -> None:
         """Take a step s over which f fell by `decrease`."""
@@ -34,7 +34,7 @@ class Curvature:
         pair = self._pairs[self.stored % len(self._pairs)]
         pair[0], pair[1] = s, y
         self.stored += 1
-        self._kernels.update_diagonal(self.diagonal, s, y)
+        self._pick(kernels.subspace.secants.update_diagonal)(self.diagonal, s, y)
 
     def measure(self, second_derivatives: Array) -> None:
         """Take the diagonal from second differences, where they are finite and not zero."""
@@ -47,7 +47,9 @@ class Curvature:
 
     def newton_step(self, g: Array, free: Array, step: Array) -> float:
         """Fill in the L-BFGS step. Returns the curvature that it assumes, as a multiple of the diagonal."""
-        return self._kernels.newton_step(self._pairs, self.stored, self.diagonal, free, g, step)
+        return self._pick(kernels.subspace.secants.newton_step)(
+            self._pairs, self.stored, self.diagonal, free, g, step
+        )
 
     def separable_step(self, g: Array) -> Array:
         """The secant step of each variable alone, which is the Newton step if they do not interact."""

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastdfo.batches import Array, Indices, Probes
-from fastdfo.methods.noise import ROUNDING
+from fastdfo.methods.sensing.noise import ROUNDING
 from fastdfo.methods.subspace.curvature import Curvature
 from fastdfo.protocol import Problem, Steps
+from fastdfo.protocol.batches import Array, Indices, Probes
 
 LEAST_FORWARD, LEAST_CENTRAL, WIDEST_FIRST = 1.5e-8, 1e-6, 0.3  # spacings, relative to a variable's size
 NOISE_SPACING = 3.5  # in lengths over which the curvature changes f by the noise

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from fastdfo.batches import Array
-from fastdfo.methods.foothold import CLIFF
-from fastdfo.methods.noise import FAINT, ROUNDING, NoiseLevel, inwards, measure_noise, oblique
 from fastdfo.methods.quadratic.start import size_floors
+from fastdfo.methods.sensing.foothold import CLIFF
+from fastdfo.methods.sensing.noise import FAINT, ROUNDING, NoiseLevel, inwards, measure_noise, oblique
 from fastdfo.methods.subspace.curvature import Curvature
 from fastdfo.methods.subspace.gradient import Gradient, Prober
 from fastdfo.methods.subspace.search import search
@@ -15,7 +14,8 @@ from fastdfo.methods.subspace.sizes import typical_sizes
 from fastdfo.methods.subspace.span import Subspace, blind_span, newton_span
 from fastdfo.methods.subspace.walls import fence, is_slanted
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
-from fastdfo.status import Status
+from fastdfo.protocol.batches import Array
+from fastdfo.protocol.status import Status
 
 FIRST_STEP, TIGHT_BOX = 0.2, 20.0  # in each variable's size
 OVERSHOOT = 10.0  # in widths of a tight box, so that the first step meets all the bounds that it points to

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdfo.batches import Array
-from fastdfo.methods.noise import NoiseLevel
-from fastdfo.methods.quadratic.descent import Descent
-from fastdfo.methods.quadratic.model import Model
+from fastdfo.methods.sensing.noise import NoiseLevel
 from fastdfo.methods.subspace.gradient import Gradient
 from fastdfo.methods.subspace.span import Subspace
+from fastdfo.methods.trust_region.descent import Descent
+from fastdfo.methods.trust_region.model import Model
 from fastdfo.protocol import Noise, Problem, Steps
+from fastdfo.protocol.batches import Array
 
 BUDGET_SHARE = 0.3  # of n
 MOST_EVALUATIONS = 150
@@ -83,7 +83,7 @@ def _first_model(
     box = np.empty((3, k))
     box[0], box[1], box[2] = -math.inf, math.inf, 1.0
     given = NoiseLevel(Noise(noise.absolute, noise.relative), report={})  # so that the search measures none
-    model = Model(problem.kernels, np.ones(k), 1.0, box, given)
+    model = Model(problem.pick, np.ones(k), 1.0, box, given)
     model.add(np.zeros(k), value)
     if hessian is not None:
         model.H[:] = hessian

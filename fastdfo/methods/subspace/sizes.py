@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastdfo.batches import Array
 from fastdfo.protocol import Problem
+from fastdfo.protocol.batches import Array
 
 ALIKE = 10.0
 

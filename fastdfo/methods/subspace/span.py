@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.blas import dnrm2
 
-from fastdfo.batches import Array
 from fastdfo.methods.subspace.curvature import Curvature
 from fastdfo.methods.subspace.gradient import Gradient
-from fastdfo.protocol import Problem
+from fastdfo.protocol import Problem, kernels
+from fastdfo.protocol.batches import Array
 
 MOST_KNOWN = 3
 
@@ -85,7 +85,7 @@ def _keep_inside(problem: Problem, x: Array, rows: Array) -> None:
 
 
 def _axes(problem: Problem, rows: Array, metric: Array) -> Array:
-    return rows[: problem.kernels("secants").orthonormalise(rows, metric)]
+    return rows[: problem.pick(kernels.subspace.secants.orthonormalise)(rows, metric)]
 
 
 def _length(step: Array, metric: Array) -> float:

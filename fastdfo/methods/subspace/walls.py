@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastdfo.batches import Array, Probes
 from fastdfo.methods.subspace.gradient import Gradient
 from fastdfo.protocol import Problem, Steps
+from fastdfo.protocol.batches import Array, Probes
 
 MOST_HALVINGS = 30
 RETREAT = 1e3  # in probes

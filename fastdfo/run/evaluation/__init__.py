@@ -15,7 +15,7 @@ from fastdfo.run.settings import Settings
 
 def run_to_end(settings: Settings, fun: Callable[..., Any]) -> Result:
     """Make a whole run, evaluating in the way that `workers` names."""
-    ledger = Ledger(settings)
+    ledger, fun = Ledger(settings), settings.objective.task(fun)
     try:
         if settings.workers == 1 and settings.journal is None and not settings.progress:
             evaluate_plainly(ledger.run, fun)

@@ -11,7 +11,6 @@ from typing import Any
 
 from fastdfo.run.evaluation.interrupts import ctrl_c_deferred
 from fastdfo.run.ledger import Ledger
-from fastdfo.run.values import as_value
 
 WAKE_SECONDS = 0.5  # on Windows, Ctrl-C does not end a wait
 START_SECONDS = 0.001  # for a pool to hand a task to an idle worker
@@ -111,7 +110,7 @@ class _Flight:
     def _land(self, future: Future[Any]) -> None:
         position = self._positions.pop(future)
         try:
-            value = as_value(future.result())
+            value = self._ledger.run.settings.objective.read(future.result())
         except Exception as error:
             self.errors[position] = error
             self.cancel_after(position)

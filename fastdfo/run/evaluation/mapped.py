@@ -4,12 +4,10 @@ import copy
 import traceback
 from collections.abc import Callable, Iterable, Sized
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
-from fastdfo.batches import Array
+from fastdfo.protocol.batches import Array
 from fastdfo.run.ledger import Ledger
-from fastdfo.run.values import as_value
 
 
 def evaluate_through_map(ledger: Ledger, fun: Callable[..., Any], mapper: Callable[..., Any]) -> None:
@@ -40,8 +38,11 @@ def _record(ledger: Ledger, outcomes: Iterable[tuple[int, Any]], errors: dict[in
     for position, outcome in outcomes:
         if isinstance(outcome, _Failure):
             errors[position] = outcome.error
-        elif isinstance(outcome, Real):
-            values[position] = float(outcome)
+        elif isinstance(outcome, _Returned):
+            try:
+                values[position] = ledger.run.settings.objective.read(outcome.value)
+            except Exception as error:
+                errors[position] = error
         else:
             errors[position] = _not_a_map()
     if values:
@@ -63,11 +64,16 @@ class _Task:
     fun: Callable[..., Any]
     args: tuple[Any, ...]
 
-    def __call__(self, x: Array) -> "float | _Failure":
+    def __call__(self, x: Array) -> "_Returned | _Failure":
         try:
-            return as_value(self.fun(x, *self.args))
+            return _Returned(self.fun(x, *self.args))
         except Exception as error:
             return _Failure(error)
+
+
+@dataclass(frozen=True)
+class _Returned:
+    value: Any
 
 
 @dataclass(frozen=True)

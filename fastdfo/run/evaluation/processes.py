@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from fastdfo.batches import Array
+from fastdfo.protocol.batches import Array
 from fastdfo.run.evaluation.executor import evaluate_on_executor
 from fastdfo.run.evaluation.serial import evaluate_here
 from fastdfo.run.ledger import Ledger

@@ -1,6 +1,0 @@
-"""Bracketing searches and the classification of stationary points."""
-
-from fastdfo.classical.brackets import bracket_box_davies_swann, bracket_expansion, bracket_scan
-from fastdfo.classical.stationary import classify_stationary_point
-
-__all__ = ["bracket_box_davies_swann", "bracket_expansion", "bracket_scan", "classify_stationary_point"]

@@ -1,0 +1,93 @@
+"""The inverse Vandermonde matrix and its determinant δ, kept current in O(p²).
+
+Row y of `offsets` is point y less the centre, so one row is 0. `determinant` holds the sign of δ and log |δ|.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from fastdfo.kernels.conn_toint.lagrange import ROOT_HALF, evaluate, fill_basis
+from fastdfo.kernels.jit import kernel
+from fastdfo.protocol.batches import Array
+
+
+def factor(inverse: Array, offsets: Array, centre: int, determinant: Array) -> None:
+    """Compute `inverse` and δ afresh, in O(p³). The sign is 0 if the points are not poised."""
+    sizes = np.empty(len(offsets))
+    _fill_balanced(offsets, inverse, sizes)
+    # LAPACK sees the transpose of a C-order array, and works in place.
+    factors, pivots, _ = lapack.dgetrf(inverse.T, overwrite_a=True)
+    diagonal = factors.diagonal()
+    flips = np.count_nonzero(pivots != np.arange(sizes.size)) + np.count_nonzero(diagonal < 0)
+    determinant[1] = np.log(np.abs(diagonal)).sum() + np.log(sizes).sum()
+    lapack.dgetri(factors, pivots, lwork=64 * sizes.size, overwrite_lu=True)
+    inverse /= sizes
+    inverse[0] = 0.0
+    inverse[0, centre] = 1.0
+    determinant[0] = (-1.0) ** flips if math.isfinite(determinant[1] + inverse.sum()) else 0.0
+
+
+@kernel
+def _fill_balanced(offsets: Array, matrix: Array, sizes: Array) -> None:
+    """The Vandermonde matrix, each row divided by its largest entry, so that far points do not swamp it."""
+    p = sizes.size
+    for y in range(p):
+        fill_basis(offsets[y], matrix[y])
+        sizes[y] = 1.0
+        for k in range(p):
+            sizes[y] = max(sizes[y], abs(matrix[y, k]))
+        for k in range(p):
+            matrix[y, k] /= sizes[y]
+
+
+@kernel
+def replace(inverse: Array, offsets: Array, centre: int, determinant: Array, y: int, s: Array) -> float:
+    """Put s in the place of point y, which is not the centre.
+
+    Returns the rounding error that has built up, |Σ L(s) - 1| / Σ |L(s)|, or inf if the update broke down.
+    """
+    p, n = offsets.shape
+    values = np.empty(p)
+    evaluate(inverse, s, values)
+    for i in range(n):
+        offsets[y, i] = s[i]
+    total, size = 0.0, 0.0
+    for z in range(p):
+        total += values[z]
+        size += abs(values[z])
+    pivot = values[y]
+    if not (1e-300 * size < abs(pivot) and size < math.inf):
+        return math.inf
+    determinant[0] *= math.copysign(1.0, pivot)
+    determinant[1] += math.log(abs(pivot))
+    for k in range(1, p):
+        new = inverse[k, y] / pivot
+        for z in range(p):
+            inverse[k, z] -= new * values[z]
+        inverse[k, y] = new
+    return abs(total - 1.0) / size
+
+
+@kernel
+def recentre(inverse: Array, offsets: Array, points: Array, unit: float, centre: int) -> None:
+    """Expand every polynomial about a new centre, and measure `offsets` from it. δ does not change."""
+    p, n = offsets.shape
+    k = n + 1
+    for i in range(n):  # g ← g + H·shift
+        shift = offsets[centre, i]
+        for j in range(i):
+            along, across = ROOT_HALF * offsets[centre, j], ROOT_HALF * shift
+            for y in range(p):
+                inverse[1 + i, y] += along * inverse[k + j, y]
+            for y in range(p):
+                inverse[1 + j, y] += across * inverse[k + j, y]
+        for y in range(p):
+            inverse[1 + i, y] += shift * inverse[k + i, y]
+        k += i + 1
+    for y in range(p):
+        inverse[0, y] = 0.0
+        for i in range(n):
+            offsets[y, i] = (points[y, i] - points[centre, i]) / unit
+    inverse[0, centre] = 1.0

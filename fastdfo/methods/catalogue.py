@@ -1,0 +1,80 @@
+"""Every method, by name."""
+
+from collections.abc import Callable
+
+from fastdfo.methods import auto, conn_toint
+from fastdfo.methods.direct import cycles, nelder_mead
+from fastdfo.methods.global_search import annealed_simplex, annealing, multistart, smoothing
+from fastdfo.methods.gradient import conjugate_gradients, newton, quasi_newton, steepest_descent, trust_region
+from fastdfo.methods.scalar import newton as scalar_newton
+from fastdfo.methods.scalar import sections
+from fastdfo.methods.scalar.driver import Searcher
+from fastdfo.methods.scalar.searchers import as_solve, dichotomy, narrowing
+from fastdfo.protocol import Method, Outcome, Steps, checks
+
+_MOST_FOR_A_MATRIX = 5_000  # 200 MB
+_MOST_FOR_A_FACTORISATION = 2_000
+_GRADIENT_TOL = 1e-5  # what forward differences can meet on a well-scaled function
+
+
+def _gradient_method(name: str, solve: Callable[..., Steps[Outcome]], most: int = 1_000_000) -> Method:
+    return Method(name, solve, takes_derivatives=True, max_variables=most, default_tol=_GRADIENT_TOL)
+
+
+def _scalar_method(name: str, searcher: Searcher, *, takes_derivatives: bool = False) -> Method:
+    return Method(
+        name,
+        as_solve(searcher),
+        takes_bounds=True,
+        takes_derivatives=takes_derivatives,
+        max_variables=1,
+        scalar=True,
+    )
+
+
+INTERPOLATION_METHODS = (
+    Method("quadratic", auto.solve_quadratic, takes_bounds=True, takes_batch_size=True, max_variables=1_000),
+    Method("subspace", auto.solve_subspace, takes_bounds=True, takes_batch_size=True),
+    Method("conn-toint", conn_toint.solve, max_variables=100),
+)
+LOCAL_METHODS = (
+    Method("nelder-mead", nelder_mead.solve, takes_bounds=True, max_variables=nelder_mead.MOST_VARIABLES),
+    Method("powell", cycles.solve_powell, takes_bounds=True, max_variables=_MOST_FOR_A_MATRIX),
+    Method("coordinate", cycles.solve_coordinate, takes_bounds=True),
+    _gradient_method("steepest-descent", steepest_descent.solve),
+    _gradient_method("newton", newton.solve, _MOST_FOR_A_FACTORISATION),
+    _gradient_method("cg", conjugate_gradients.solve),
+    _gradient_method("dfp", quasi_newton.solve_dfp, _MOST_FOR_A_MATRIX),
+    _gradient_method("bfgs", quasi_newton.solve_bfgs, _MOST_FOR_A_MATRIX),
+    _gradient_method("trust-region", trust_region.solve, _MOST_FOR_A_FACTORISATION),
+)
+GLOBAL_METHODS = (
+    Method("annealing", annealing.solve, takes_bounds=True),
+    Method("annealed-simplex", annealed_simplex.solve, takes_bounds=True, max_variables=1_000),
+    Method("smoothing", smoothing.solve, takes_bounds=True, max_variables=500),
+    Method("multistart", multistart.solve, takes_bounds=True, max_variables=1_000),
+)
+METHODS = {method.name: method for method in (*INTERPOLATION_METHODS, *LOCAL_METHODS, *GLOBAL_METHODS)}
+
+# Those of `minimize_scalar`.
+SCALAR_METHODS = {
+    method.name: method
+    for method in (
+        _scalar_method("brent", narrowing(sections.brent_search)),
+        _scalar_method("golden", narrowing(sections.golden)),
+        _scalar_method("fibonacci", narrowing(sections.fibonacci)),
+        _scalar_method("halving", narrowing(sections.halving)),
+        _scalar_method("dichotomy", dichotomy),
+        _scalar_method("parabolic", narrowing(sections.parabolic)),
+        _scalar_method("newton", scalar_newton.newton, takes_derivatives=True),
+        _scalar_method("secant", scalar_newton.secant, takes_derivatives=True),
+    )
+}
+
+
+def find_method(name: str | Method, n: int, batch_size: int = 1) -> Method:
+    """The method of that name for n free variables."""
+    if isinstance(name, Method):
+        return name
+    name = checks.choice("method", name, ["auto", *METHODS])
+    return METHODS[auto.choose(n, batch_size) if name == "auto" else name]

@@ -1,0 +1,23 @@
+"""Multistart: `auto` from scattered starts, several at a time."""
+
+from fastdfo.methods.global_search.local import reworded
+from fastdfo.methods.global_search.multistart.race import Race
+from fastdfo.protocol import Outcome, Problem, Steps, checks
+from fastdfo.protocol.status import Status
+
+
+def solve(
+    problem: Problem, *, starts: int | None = None, parallel_starts: int | None = None
+) -> Steps[Outcome]:
+    """Locate minima coarsely from many starts, then finish them. docs/global.md has the options."""
+    starts = None if starts is None else checks.count("starts", starts)
+    parallel_starts = None if parallel_starts is None else checks.count("parallel_starts", parallel_starts)
+    race = Race(problem, starts, parallel_starts)
+    yield from race.explore()
+    if not race.basins.searches:
+        return Outcome(Status.ALL_FAILED)
+    outcome = yield from race.finish()
+    found = len(race.basins.minima())
+    minima = "1 minimum" if found == 1 else f"{found} distinct minima"
+    begun = "1 start" if race.begun == 1 else f"{race.begun} starts"
+    return reworded(outcome, f"Found {minima} from {begun}; raise starts and maxfev to look for more.")

@@ -1,0 +1,1 @@
+"""What the default methods learn about the function: its noise, its penalties and its scales."""

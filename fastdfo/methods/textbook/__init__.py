@@ -1,0 +1,1 @@
+"""What the textbook methods share, and the tools of `fastdfo.classical`."""

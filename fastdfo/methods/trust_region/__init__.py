@@ -1,0 +1,1 @@
+"""The descent on a kernel model, which the default methods share."""

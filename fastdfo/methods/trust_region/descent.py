@@ -1,0 +1,136 @@
+"""The trust-region iteration of the `quadratic` method."""
+
+import math
+
+import numpy as np
+
+from fastdfo.methods.sensing.noise import ROUNDING
+from fastdfo.methods.trust_region.model import Model
+from fastdfo.methods.trust_region.walls import Failures
+from fastdfo.methods.trust_region.watch import NoiseWatch
+from fastdfo.protocol import ITERATION, Outcome, Steps
+from fastdfo.protocol.batches import Array
+from fastdfo.protocol.status import Status
+
+SHORT_STEP, GEOMETRY_STEP = 0.05, 0.5  # in radii
+MOST_DOUBT = 5.0
+POOR_RATIO, GOOD_RATIO = 0.1, 0.5
+GROWTH, DOUBTFUL_SHRINK, LEAST_SHRINK = 2.5, 0.7, 0.03
+WALL_SHRINK = 0.6  # over n failures
+NOISE_SLACK = 4.0  # in noise levels
+VISIBLE = 10.0  # in noise levels: the least that f should curve across the region
+PENALTY = 1e4  # a rise this many times the largest in the sample is no information
+
+
+class Descent:
+    """Improves on a model's best point until the trust region is within `tol` or noise hides all gain."""
+
+    def __init__(self, model: Model, tol: float) -> None:
+        self.model = model
+        self.predicted = math.inf  # the decrease that the model last promised
+        self._tol = max(tol, 2 * ROUNDING)
+        self.failures = Failures(model)
+        self._wall: Array | None = None
+        self._watch = NoiseWatch(model)
+
+    def steps(self) -> Steps[Outcome]:
+        outcome = yield from self._iterate()
+        if outcome.status is Status.CONVERGED and (yield from self._watch.finds_rounded_values()):
+            return (yield from self._iterate())
+        return outcome
+
+    def _iterate(self) -> Steps[Outcome]:
+        model, failures, watch = self.model, self.failures, self._watch
+        was_poor, looks = False, 0
+        while True:
+            model.fit()
+            self._wall = failures.wall() if failures.caution else None
+            self.predicted, length = model.minimize(model.g, model.H, self._wall)
+            if not model.radius * model.width > self._tol:
+                return Outcome(Status.CONVERGED)
+            level = model.noise.report(model.best)
+            if level and (yield from watch.hides_all_gain(level)):
+                return Outcome(Status.NOISE_LIMIT)
+            is_short = length < SHORT_STEP or not self.predicted > ROUNDING * abs(model.best)
+
+            if (is_short or was_poor) and looks <= model.n and model.doubt() > MOST_DOUBT:
+                was_poor, looks = False, looks + 1
+                self._aim_at_doubt(GEOMETRY_STEP)
+                self._take((yield model.point), GEOMETRY_STEP)
+            elif not is_short:
+                value, looks, distance = (yield model.point), 0, length * model.radius
+                error = model.bent(value) + self.predicted
+                if self._take(value, length):
+                    was_poor = self._resize(1.0 - error / (self.predicted + NOISE_SLACK * level), length)
+                    if was_poor and watch.suspects(distance, error):
+                        yield from watch.investigate(error)
+            elif self._is_lost_in_rounding(level):
+                return Outcome(Status.CONVERGED)
+            elif (curving := model.curving()) < 4 * VISIBLE * level:
+                looks = 0
+                yield from self._sample_through_noise(curving < VISIBLE * level)
+            else:
+                looks, visible = 0, min(math.sqrt(VISIBLE * level / curving), 0.5)
+                model.radius *= max(2 * min(length, 0.15), LEAST_SHRINK, visible)
+                continue
+            yield ITERATION
+
+    def _take(self, value: float, length: float) -> bool:
+        """Add the model's point to the sample, or to the failures. Returns whether the value was usable."""
+        model = self.model
+        if value - model.best < PENALTY * (model.largest_rise + abs(model.best)) + 1e-290:
+            model.add(model.point, value)
+            return True
+        is_first = self._wall is None and not len(self.failures.near())
+        self.failures.add(model.point)
+        # It takes some n failures to find which way a wall faces, and the radius must last until then.
+        model.radius *= 0.5 * max(length, 0.5) if is_first else WALL_SHRINK ** (1 / model.n)
+        return False
+
+    def _resize(self, ratio: float, length: float) -> bool:
+        """Follow a step that gained `ratio` of its promise. Returns whether that is poor."""
+        model = self.model
+        if ratio > POOR_RATIO:
+            model.radius *= max(0.5, length * (GROWTH if ratio > GOOD_RATIO else 1.0))
+            return False
+        # With a doubtful gradient, the fault may be the sample's and not the radius's.
+        model.radius *= DOUBTFUL_SHRINK if model.doubt() > MOST_DOUBT else 0.5 * length
+        return True
+
+    def _is_lost_in_rounding(self, level: float) -> bool:
+        model = self.model
+        rounding = ROUNDING * abs(model.best)
+        if model.largest_rise < 10 * rounding:
+            return True
+        is_informed = model.count > 2 * model.n + 1
+        return is_informed and not level and self.predicted < rounding and model.curving() < 100 * rounding
+
+    def _sample_through_noise(self, is_too_small: bool) -> Steps[None]:
+        """A smaller region would show only noise. Sample its rim, and every third time the minimiser."""
+        model = self.model
+        if self._watch.idle % 3:
+            model.doubt()
+            self._aim_at_doubt(1.0)
+        self._take((yield model.point), 1.0)
+        if is_too_small:
+            model.radius *= 1.2
+
+    def _aim_at_doubt(self, length: float) -> None:
+        """Set the model's point to one that tells much about the gradient where that is least known."""
+        model, wall, radius = self.model, self._wall, self.model.radius
+        g, H, direction = model.g, model.H, model.direction
+        if not g.dot(direction) < 0:
+            direction *= -1.0
+        if wall is not None:
+            wall = np.append(wall[:-1], wall[-1] / length)
+        model.radius *= length
+        # Let the model tilt a step that stops short of the rim, so that it may also be an improvement.
+        pull = math.hypot(*g.tolist()) + abs(direction.dot(H).dot(direction)) if length < 1.0 else 0.0
+        is_free = pull > 0 and wall is None and not model.is_bounded
+        ahead = 1.0 if is_free else model.minimize(-direction, model.flat, wall)[0]
+        if ahead < 0.5:  # a bound or a wall is in the way
+            if model.minimize(direction, model.flat, wall)[0] <= 2 * ahead:
+                model.minimize(-direction, model.flat, wall)
+        elif pull > 0:
+            model.minimize(length * g - pull * direction, length * length * H, wall)
+        model.radius = radius

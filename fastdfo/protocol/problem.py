@@ -1,0 +1,65 @@
+"""A problem, as a method sees it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastdfo.protocol.backend import BACKENDS, Backend
+from fastdfo.protocol.batches import Array
+
+
+class Noise(NamedTuple):
+    """The noise in a value f has a standard deviation of about `absolute + relative * abs(f)`."""
+
+    absolute: float
+    relative: float
+
+
+class _LazyGenerator:
+    """A field that takes a generator or its seed. Seeding is slow, so it waits for the first use."""
+
+    def __set__(self, problem: object, seed: int | np.random.Generator) -> None:
+        vars(problem)["rng"] = seed
+
+    def __get__(self, problem: object, owner: type) -> np.random.Generator:
+        if problem is None:
+            raise AttributeError("rng has no default")
+        rng = vars(problem)["rng"] = np.random.default_rng(vars(problem)["rng"])
+        return rng
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A problem as a method sees it: fixed variables are gone, and a given `x_scale` is divided out."""
+
+    x0: Array
+    lower: Array  # -inf where there is no bound; always below `upper`
+    upper: Array
+    tol: float
+    rng: _LazyGenerator = _LazyGenerator()
+    initial_radius: float | None = None
+    scaled: bool = False  # the user gave `x_scale`, so every variable's typical size is 1
+    noise: Noise | None = None
+    backend: str = "numba"
+    known: tuple[Array, Array] | None = None  # earlier points and values; x0 is the best of them
+    known_outputs: Array | None = None  # a row for each of them, in a run that has outputs
+    batch_size: int = 1  # how many evaluations can run at once
+    jac: Callable[[Array], Array] | None = None
+    hess: Callable[[Array], Array] | None = None
+    to_user: Callable[[Array], Array] = np.array  # for points that go into `report`
+    report: dict[str, Any] = field(default_factory=dict)  # further fields of the result, kept current
+
+    @property
+    def n(self) -> int:
+        return self.x0.size
+
+    @property
+    def bounded(self) -> bool:
+        return bool(np.count_nonzero(np.isfinite(self.lower) | np.isfinite(self.upper)))
+
+    @property
+    def pick(self) -> Backend:
+        """Turns a path in `kernels` into that kernel, or its twin."""
+        return BACKENDS[self.backend]

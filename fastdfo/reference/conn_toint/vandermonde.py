@@ -1,0 +1,32 @@
+"""The inverse Vandermonde matrix and its determinant δ, computed afresh after every change."""
+
+import numpy as np
+
+from fastdfo.protocol.batches import Array
+from fastdfo.reference.conn_toint.lagrange import basis
+
+
+def factor(inverse: Array, offsets: Array, centre: int, determinant: Array) -> None:
+    """Compute `inverse`, the sign of δ and log |δ|. The sign is 0 if the points are not poised."""
+    matrix = basis(offsets)
+    sizes = np.abs(matrix).max(axis=1)
+    balanced = matrix / sizes[:, None]
+    sign, logarithm = np.linalg.slogdet(balanced)
+    determinant[:] = 0.0, logarithm + np.log(sizes).sum()
+    if np.isfinite(logarithm):
+        inverse[:] = np.linalg.inv(balanced) / sizes
+        inverse[0] = np.arange(sizes.size) == centre
+        determinant[0] = sign if np.isfinite(inverse).all() else 0.0
+
+
+def replace(inverse: Array, offsets: Array, centre: int, determinant: Array, y: int, s: Array) -> float:
+    """Put s in the place of point y. Returns the rounding built up: none, or inf if no longer poised."""
+    offsets[y] = s
+    factor(inverse, offsets, centre, determinant)
+    return 0.0 if determinant[0] else np.inf
+
+
+def recentre(inverse: Array, offsets: Array, points: Array, unit: float, centre: int) -> None:
+    """Expand every polynomial about a new centre, and measure `offsets` from it."""
+    offsets[:] = (points - points[centre]) / unit
+    factor(inverse, offsets, centre, np.empty(2))

@@ -1,0 +1,62 @@
+"""What the user's function gives back, and what the run makes of it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fastdfo.protocol import Problem, rank
+from fastdfo.protocol.batches import Array, Batch, Evaluated
+from fastdfo.protocol.evaluation import stack_outputs
+from fastdfo.run.earlier import read_known
+from fastdfo.run.result import Result
+from fastdfo.run.values import as_value
+from fastdfo.run.variables import Variables
+
+
+class Objective:
+    """A function that returns one number. A fit and a constrained problem each have a subclass.
+
+    Those make an `Evaluation` of what comes back, or a plain NaN of a failure.
+    """
+
+    has_outputs = False
+    rank = staticmethod(rank)
+
+    def task(self, fun: Callable[..., Any]) -> Callable[..., Any]:
+        """One whole evaluation, called as `fun` is. It may run in a worker."""
+        return fun
+
+    def read(self, returned: Any, source: str = "fun returned") -> float:
+        """What the task returned, as a value, or an error that shows what is wrong with it."""
+        return as_value(returned, source)
+
+    def restore(self, value: float, outputs: Array | None) -> float:
+        """The value that `read` gave, from what a journal or `known` holds of it."""
+        return value
+
+    def read_known(self, known: Any, lower: Array, upper: Array) -> list[Evaluated]:
+        return read_known(known, lower, upper)
+
+    def pose(self, problem: Problem, variables: Variables) -> Problem:
+        """The problem, with whatever else its method must know."""
+        return problem
+
+    def conclude(self, result: Result, best: float) -> None:
+        """Add this kind of problem's own fields to a result whose best value is `best`."""
+
+    def values_of(self, evaluated: Evaluated) -> list[float]:
+        values, outputs = evaluated.values.tolist(), evaluated.outputs
+        if not self.has_outputs:
+            return values
+        return [
+            self.restore(value, None if outputs is None else outputs[k]) for k, value in enumerate(values)
+        ]
+
+
+PLAIN = Objective()
+
+
+def as_evaluated(points: Batch, values: Sequence[float]) -> Evaluated:
+    """The inverse of `Objective.values_of`."""
+    return Evaluated(points, np.array(values, dtype=float), stack_outputs(values))

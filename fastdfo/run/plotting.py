@@ -1,0 +1,86 @@
+"""The picture of a run's convergence."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdfo.protocol.batches import Array, Indices
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_DOTS = 20_000  # more only make the figure slow
+HEADROOM = 1e3  # a value this many times the run's whole descent above its start is off the scale
+LOGARITHMIC_FROM = 30.0  # the ratio of the highest value shown to the lowest
+DRAWABLE = 1e150  # matplotlib's margins and ticks overflow on a scale much wider than this
+
+
+def plot_convergence(values: Array, ax: "Axes | None") -> "Axes":
+    """Draw `values` against the count of evaluations."""
+    ax = _new_axes() if ax is None else ax
+    counts = np.arange(1, values.size + 1)
+    shown = np.abs(values) < DRAWABLE
+    if shown.any():
+        shown &= values <= _ceiling(values[shown])
+        _choose_scale(ax, values[shown])
+        best = np.minimum.accumulate(np.where(np.isfinite(values), values, np.inf))
+        corners = np.append(True, best[1:] < best[:-1])
+        corners[-1] = True
+        corners &= np.abs(best) < DRAWABLE
+        (line,) = ax.plot(
+            counts[corners], best[corners], drawstyle="steps-post", zorder=3, label="best so far"
+        )
+        dots = _thinned(shown)
+        ax.plot(counts[dots], values[dots], ".", color=line.get_color(), alpha=0.35, ms=4, label="evaluation")
+    off_scale = ~shown & (values < np.inf)
+    _mark_edge(ax, counts[_thinned(off_scale & (values >= 0))], 1, "^", "0.4", "above the scale")
+    _mark_edge(ax, counts[_thinned(off_scale & (values < 0))], 0, "v", "0.4", "below the scale")
+    _mark_edge(ax, counts[_thinned(~(values < np.inf))], 1, "x", "tab:red", "failed")
+    ax.set(xlabel="evaluations", ylabel="fun")
+    ax.locator_params(axis="x", integer=True)
+    if values.size:
+        ax.legend(loc="best")
+    return ax
+
+
+def _new_axes() -> "Axes":
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("plot() needs matplotlib: pip install 'fastdfo[plot]'.") from error
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _ceiling(values: Array) -> float:
+    """The highest value worth showing. Penalties above it would flatten all the rest."""
+    lowest, start = float(values.min()), float(max(values[0], np.median(values)))
+    return start + HEADROOM * ((start - lowest) or abs(start) or 1.0)
+
+
+def _choose_scale(ax: "Axes", values: Array) -> None:
+    sizes = np.abs(values[values != 0])
+    if not sizes.size or sizes.max() < LOGARITHMIC_FROM * sizes.min():
+        return
+    if values.min() > 0:
+        ax.set_yscale("log")
+        return
+    # Linear up to the size of the minimum, so that values which merely pass by zero take no room.
+    linear = abs(values.min()) if values.min() < 0 else sizes.min()
+    if linear > sizes.max() / LOGARITHMIC_FROM:
+        linear = float(np.abs(values[0])) or linear  # f may have fallen by many powers of ten below zero
+    if sizes.max() >= LOGARITHMIC_FROM * linear:
+        decades = np.log10(sizes.max()) - np.log10(linear)
+        threshold = 10 ** np.floor(np.log10(max(linear, sizes.max() / DRAWABLE)))
+        ax.set_yscale("symlog", linthresh=threshold, linscale=max(1.0, min(decades, 150) / 10))
+
+
+def _thinned(chosen: NDArray[np.bool_]) -> Indices:
+    indices = np.flatnonzero(chosen)
+    return indices[:: 1 + indices.size // MOST_DOTS]
+
+
+def _mark_edge(ax: "Axes", counts: Indices, height: float, marker: str, color: str, label: str) -> None:
+    if counts.size:
+        heights, on_edge = np.full(counts.size, height), ax.get_xaxis_transform()
+        ax.plot(counts, heights, marker, color=color, ms=5, transform=on_edge, clip_on=False, label=label)
