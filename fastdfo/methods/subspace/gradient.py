@@ -27,6 +27,10 @@ class Gradient(NamedTuple):
     failed_moves: Array  # 0 for a variable whose probes all succeeded
     diagonal: Array | None  # of the Hessian, if differences were central; not finite where a probe failed
 
+    @property
+    def is_central(self) -> bool:
+        return self.diagonal is not None
+
 
 class Prober:
     """Estimates gradients. A variable that stays on its bound is probed less and less often."""

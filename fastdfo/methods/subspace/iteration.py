@@ -1,14 +1,16 @@
 """The iteration of the `subspace` method: a gradient, a few directions, and a search of their span."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fastdfo.methods.quadratic.start import size_floors
 from fastdfo.methods.sensing.foothold import CLIFF
-from fastdfo.methods.sensing.noise import FAINT, ROUNDING, NoiseLevel, inwards, measure_noise, oblique
+from fastdfo.methods.sensing.noise import ROUNDING, NoiseLevel, inwards, measure_noise, oblique
+from fastdfo.methods.sensing.scales import size_floors
 from fastdfo.methods.subspace.curvature import Curvature
 from fastdfo.methods.subspace.gradient import Gradient, Prober
+from fastdfo.methods.subspace.progress import Progress
 from fastdfo.methods.subspace.search import search
 from fastdfo.methods.subspace.sizes import typical_sizes
 from fastdfo.methods.subspace.span import Subspace, blind_span, newton_span
@@ -22,14 +24,23 @@ OVERSHOOT = 10.0  # in widths of a tight box, so that the first step meets all t
 WIDENING, WIDENING_UNDER_NOISE, MOST_WIDENINGS = 1e4, 30.0, 6
 LOUD = 1e-6  # a relative level of noise, from which differences of gradients are mostly noise
 FORWARD_GAIN = 20.0  # times n noise levels: an iteration that gains less is followed by central differences
-PATIENCE, FAINT_PATIENCE = 8, 3  # iterations with no gain above the noise
-NOISE_PERIOD = 20  # iterations
 
 SLANTED = Outcome(
     Status.STALLED,
     "x is on the edge of a region where fun fails, and a lower point may lie along it; "
     "make fun finite there, with a smooth penalty, or try method='quadratic'.",
 )
+
+
+class Step(NamedTuple):
+    """From x, where f had that value, to x + s."""
+
+    x: Array
+    value: float
+    s: Array
+    gain: float
+    level: float  # of the noise at x + s
+    has_stalled: bool  # s is within `tol`, or the gain within rounding
 
 
 class Iteration:
@@ -39,47 +50,74 @@ class Iteration:
         self.problem, self.noise, self.x, self.value = problem, noise, x, value
         self._rescale(typical_sizes(problem, x))
         self._last_step: Array | None = None
-        self._count = self._stalls = self._idle = 0
-        self._mark, self._first = value, abs(value)
+        self._progress = Progress(value)
 
     def steps(self) -> Steps[Outcome | None]:
         """Returns None if the start is on a plateau or a penalty."""
-        noise, central = self.noise, False
-        if not noise.given:
+        if (gradient := (yield from self._start())) is None:
+            return None
+        while True:
+            step = yield from self._step(gradient)
+            yield ITERATION
+            if (yield from self._noise_has_changed()):
+                gradient = yield from self._next_gradient(step, central=True)
+            elif (outcome := (yield from self._ending(step, gradient))) is not None:
+                return outcome
+            else:
+                before = gradient
+                gradient = yield from self._next_gradient(step, self._needs_central(step))
+                self._learn(step, before, gradient)
+            if gradient.diagonal is not None:
+                self._curvature.measure(gradient.diagonal)
+
+    def _start(self) -> Steps[Gradient | None]:
+        if not self.noise.given:
             yield from self._check_noise()
         gradient = yield from self._first_gradient()
         lowest = self.value + gradient.rises.min()
-        if not gradient.g.any() or self.value - lowest > CLIFF * abs(lowest):
+        is_on_penalty = self.value - lowest > CLIFF * abs(lowest)
+        return gradient if gradient.g.any() and not is_on_penalty else None
+
+    def _step(self, gradient: Gradient) -> Steps[Step]:
+        x, value = self.x, self.value
+        yield from self._move(gradient, gradient.is_central)
+        s, gain, level = self.x - x, value - self.value, self.noise.report(self.value)
+        is_short = bool((np.abs(s) <= self.problem.tol * self._sizes()).all())
+        has_stalled = is_short or abs(gain) <= 4 * ROUNDING * abs(self.value)
+        self._progress.note(self.value, level, has_stalled)
+        if s.any():
+            self._last_step = s
+        return Step(x, value, s, gain, level, has_stalled)
+
+    def _noise_has_changed(self) -> Steps[bool]:
+        """If so, what was learnt under the old belief is dropped."""
+        if self.noise.given or not self._progress.casts_doubt_on_noise():
+            return False
+        if has_changed := (yield from self._check_noise()):
+            self._curvature.forget()
+            self._progress.start_afresh()
+        return has_changed
+
+    def _ending(self, step: Step, gradient: Gradient) -> Steps[Outcome | None]:
+        """A stall after central differences is the end, unless the secant pairs may be to blame."""
+        if self._progress.is_hidden_by(step.level):
+            return Outcome(Status.NOISE_LIMIT)
+        if not (step.has_stalled and gradient.is_central):
             return None
-        curvature = self._curvature
-        while True:
-            x, value = self.x, self.value
-            yield from self._move(gradient, central)
-            step, gain, level = self.x - x, value - self.value, noise.report(self.value)
-            yield ITERATION
-            stalled = self._note_progress(step, gain, level)
-            is_secant = not stalled
-            if self._doubts_noise() and (yield from self._check_noise()):
-                curvature.forget()
-                self._stalls = self._idle = 0
-                central, is_secant = True, False
-            elif level and self._idle >= (PATIENCE if level > FAINT * self._first else FAINT_PATIENCE):
-                return Outcome(Status.NOISE_LIMIT)
-            elif stalled and central:
-                if (gain > 0 and self._stalls > 2) if level else (gain > 0 or not curvature.stored):
-                    slanted = yield from is_slanted(self.problem, x, value, gradient, curvature.diagonal)
-                    return SLANTED if slanted else Outcome(Status.CONVERGED)
-                curvature.forget()
-            else:
-                is_blind = level > LOUD * abs(value) and not curvature.is_measured
-                central = stalled or is_blind or gain < FORWARD_GAIN * x.size * level
-            if gain == 0 and level:
-                yield from self._refresh_value(level)
-            before, gradient = gradient, (yield from self._next_gradient(step, central))
-            if is_secant:
-                curvature.learn(step, before.g, gradient.g, gain)
-            if gradient.diagonal is not None:
-                curvature.measure(gradient.diagonal)
+        curvature, has_gained = self._curvature, step.gain > 0
+        if (has_gained and self._progress.stalls > 2) if step.level else (has_gained or not curvature.stored):
+            slanted = yield from is_slanted(self.problem, step.x, step.value, gradient, curvature.diagonal)
+            return SLANTED if slanted else Outcome(Status.CONVERGED)
+        curvature.forget()
+        return None
+
+    def _needs_central(self, step: Step) -> bool:
+        is_blind = step.level > LOUD * abs(step.value) and not self._curvature.is_measured
+        return step.has_stalled or is_blind or step.gain < FORWARD_GAIN * self.x.size * step.level
+
+    def _learn(self, step: Step, before: Gradient, after: Gradient) -> None:
+        if not step.has_stalled:
+            self._curvature.learn(step.s, before.g, after.g, step.gain)
 
     def _rescale(self, typical: Array) -> None:
         self._typical, self._floors = typical, size_floors(typical)
@@ -108,11 +146,13 @@ class Iteration:
             )
         return gradient
 
-    def _next_gradient(self, step: Array, central: bool) -> Steps[Gradient]:
+    def _next_gradient(self, step: Step, central: bool) -> Steps[Gradient]:
+        if step.gain == 0 and step.level:
+            yield from self._refresh_value(step.level)
         sizes = self._sizes()
         if not self._curvature.stored and self.noise.at(self.value):
-            sizes = np.maximum(sizes, np.minimum(self._typical, np.abs(step).max()))
-        return self._estimate(sizes, central)
+            sizes = np.maximum(sizes, np.minimum(self._typical, np.abs(step.s).max()))
+        return (yield from self._estimate(sizes, central))
 
     def _move(self, gradient: Gradient, central: bool) -> Steps[None]:
         """Search a subspace. If failures hem that in, fence them off and search once more."""
@@ -132,7 +172,7 @@ class Iteration:
         g, others = gradient.g * gradient.free, []
         if not (curvature.stored or (central and curvature.is_measured)):
             reach = self._last_step if self._last_step is not None else self._first_reach() * gradient.free
-            use_known = problem.known is not None and not self._count
+            use_known = problem.known is not None and not self._progress.count
             return blind_span(problem, x, gradient, curvature, reach, use_known)
         if curvature.stored:
             is_noisy = level > (0.0 if central else LOUD * abs(self.value))
@@ -148,28 +188,13 @@ class Iteration:
             return OVERSHOOT * widths
         return self._typical * (problem.initial_radius or FIRST_STEP)
 
-    def _note_progress(self, step: Array, gain: float, level: float) -> bool:
-        """Returns whether the step was within `tol`, or its gain within rounding."""
-        is_short = bool((np.abs(step) <= self.problem.tol * self._sizes()).all())
-        stalled = is_short or abs(gain) <= 4 * ROUNDING * abs(self.value)
-        self._count += 1
-        self._stalls = self._stalls + 1 if stalled else 0
-        self._idle += 1
-        if self.value < self._mark - 2 * level:
-            self._mark, self._idle = self.value, 0
-        if step.any():
-            self._last_step = step
-        return stalled
-
-    def _doubts_noise(self) -> bool:
-        is_stuck = self._stalls == 1 or self._idle in (PATIENCE // 2, PATIENCE)
-        return (is_stuck or self._count % NOISE_PERIOD == 0) and not self.noise.given
-
     def _check_noise(self) -> Steps[bool]:
         """Returns whether the noise has turned out to be far from what we believed."""
         x, value, lower, upper = self.x, self.value, self.problem.lower, self.problem.upper
         believed = self.noise.at(value)
-        line = oblique(x.size) * (self._sizes() if self._count else np.maximum(np.abs(x), self._typical))
+        line = oblique(x.size) * (
+            self._sizes() if self._progress.count else np.maximum(np.abs(x), self._typical)
+        )
         if not believed:
             # Two evaluations show an exact function to be one.
             move = inwards(x, 2e-8 * line / math.sqrt(x.size), lower, upper)
