@@ -27,10 +27,10 @@ def test_a_quadratic_gives_the_plain_secant_pair():
     assert newton_step(curvature, -d * s) == pytest.approx(s)
 
 
-def test_a_quartic_gives_the_step_to_its_minimum():
+def test_a_quartic_gives_its_curvature_at_the_end_of_the_step():
     x = np.ones(N)
     curvature = learnt(lambda x: (x @ x) ** 2, lambda x: 4 * (x @ x) * x, x, -0.5 * x)
-    assert newton_step(curvature, N * 0.5 * x) == pytest.approx(-0.5 * x)
+    assert newton_step(curvature, N * 0.5 * x) == pytest.approx(-0.5 * x / 3)
 
 
 def test_a_pair_of_negative_curvature_is_left_out():
