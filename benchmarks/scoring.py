@@ -19,13 +19,14 @@ import numpy as np
 from scipy.optimize import Bounds
 
 import fastdfo
-from benchmarks.problems import SETS, Array, Function, Problem
+from benchmarks import sets
+from benchmarks.problems import Array, Function, Problem
 
 TAUS = (1e-1, 1e-3, 1e-5, 1e-7)
 COUNTS = Path(__file__).parent / "counts"
 BOX_SLACK = 1e-12  # some peers overstep a bound by a rounding error
 
-Solver = Callable[[Function, Array, Bounds | None, int], int]  # (fun, x0, bounds, budget) -> nfev
+Solver = Callable[..., int]  # (fun, x0, bounds, budget) -> nfev, with `constraints=` if there are any
 Counts = list[list[int | None]]  # for each problem and τ, the evaluations needed; None if unsolved
 
 
@@ -54,7 +55,7 @@ class Comparison(NamedTuple):
 
 
 def read_record(set_name: str) -> Record:
-    table = json.loads((COUNTS / f"{set_name}.json").read_text(encoding="utf-8"))
+    table = json.loads((COUNTS / f"{set_name.partition(':')[0]}.json").read_text(encoding="utf-8"))
     rows = list(table.values())
     return Record(
         names=list(table),
@@ -71,40 +72,58 @@ def budget_of(n: int) -> int:
 def fastdfo_solver(method: str = "auto", **options: Any) -> Solver:
     """fastdfo as a user calls it: with a budget, any bounds, and no tuning unless `options` are given."""
 
-    def solve(fun: Function, x0: Array, bounds: Bounds | None, budget: int) -> int:
-        return fastdfo.minimize(fun, x0, method=method, bounds=bounds, maxfev=budget, **options).nfev
+    def solve(fun: Function, x0: Array, bounds: Bounds | None, budget: int, **given: Any) -> int:
+        return fastdfo.minimize(fun, x0, method=method, bounds=bounds, maxfev=budget, **given, **options).nfev
 
     return solve
+
+
+def fit_solver(fun: Function, x0: Array, bounds: Bounds | None, budget: int) -> int:
+    return fastdfo.least_squares(fun, x0, bounds=bounds, maxfev=budget).nfev
+
+
+def solver_for(set_name: str, method: str = "auto") -> Solver:
+    return fit_solver if set_name.startswith("fit-") else fastdfo_solver(method)
+
+
+def judged(returned: Any) -> float:
+    """A value, or the sum of the squares of residuals."""
+    return float(returned @ returned if np.ndim(returned) else returned)
 
 
 def evaluations_needed(
     solve: Solver, problem: Problem, targets: list[float], budget: int | None = None
 ) -> list[int | None]:
-    """The first evaluation within the box that meets each target. The run is cut short once all are met."""
+    """The first evaluation that is feasible and meets each target. The run is cut short once all are met."""
     budget, rng = budget or budget_of(problem.x0.size), np.random.default_rng(0)
     bounds = Bounds(*problem.box) if problem.box else None
     needed: list[int | None] = [None] * len(targets)
     count = 0
 
-    def counted(x: Array) -> float:
+    def counted(x: Array) -> Any:
         nonlocal count
         if count >= budget or None not in needed:
             raise Spent
         count += 1
-        value = problem.fun(x)
-        for k, target in enumerate(targets):
-            if needed[k] is None and value <= target and _within(x, bounds):
+        returned = problem.fun(x)
+        value = judged(returned)
+        met = [k for k, target in enumerate(targets) if needed[k] is None and value <= target]
+        if met and _within(x, bounds) and (problem.is_feasible is None or problem.is_feasible(x)):
+            for k in met:
                 needed[k] = count
-        return value * (1 + problem.noise * rng.standard_normal()) if problem.noise else value
+        if not problem.noise:
+            return returned
+        return returned * (1 + problem.noise * rng.standard_normal(np.shape(returned) or None))
 
+    given = {"constraints": list(problem.constraints)} if problem.constraints else {}
     with suppress(Spent), np.errstate(all="ignore"):
-        solve(counted, problem.x0.copy(), bounds, budget)
+        solve(counted, problem.x0.copy(), bounds, budget, **given)
     return needed
 
 
 def count_evaluations(solve: Solver, set_name: str) -> Counts:
     """Run a solver on every problem of a set."""
-    record, problems = read_record(set_name), SETS[set_name]()
+    record, problems = read_record(set_name), sets.load(set_name)
     return [
         evaluations_needed(solve, problems[name], targets)
         for name, targets in zip(record.names, record.targets, strict=True)
@@ -143,10 +162,10 @@ def _within(x: Array, bounds: Bounds | None) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("set", choices=SETS, metavar="SET", help=", ".join(SETS))
+    parser.add_argument("set", metavar="SET", help=f"{', '.join(sets.SETS)}; :shifted or :units may follow")
     parser.add_argument("method", nargs="?", default="auto", metavar="METHOD")
     arguments = parser.parse_args()
-    counts = count_evaluations(fastdfo_solver(arguments.method), arguments.set)
+    counts = count_evaluations(solver_for(arguments.set, arguments.method), arguments.set)
     comparisons = compare(counts, read_record(arguments.set))
     for tau, ratio, peer, ours, theirs in comparisons:
         print(f"tau {tau:g}: {ratio:.2f} of {peer}; solved {ours} against {theirs} of {len(counts)}")

@@ -1,12 +1,11 @@
 """The scores of `quadratic` and `subspace` at the sizes between which `auto` chooses, beside live peers."""
 
-from scipy.optimize import minimize
-
 from benchmarks.dense_problems import dense
 from benchmarks.evidence.job import Job
 from benchmarks.evidence.page import table
 from benchmarks.peers import PEERS
 from benchmarks.problems import Problem, Problems, scalable
+from benchmarks.record import least_value
 from benchmarks.scoring import (
     TAUS,
     Counts,
@@ -44,6 +43,5 @@ def _scores(problems: Problems, n: int) -> list[float]:
 
 
 def _targets(problem: Problem) -> list[float]:
-    options = {"ftol": 0, "gtol": 0, "maxiter": 500, "maxfun": 10**6}
-    best = minimize(problem.fun, problem.x0, method="L-BFGS-B", jac="3-point", options=options).fun
+    best = least_value(problem)
     return [best + tau * (problem.fun(problem.x0) - best) for tau in TAUS]

@@ -9,9 +9,12 @@ from pathlib import Path
 from benchmarks.evidence.job import Job
 from benchmarks.evidence.page import table
 from benchmarks.peers import PEERS
-from benchmarks.problems import SETS
 from benchmarks.scoring import Counts, cost, count_evaluations, read_record
 
+LIVE_SETS = [
+    *("more-wild", "more-wild-noisy", "more-wild-bounds", "cartis-roberts"),
+    *(f"scalable-{kind}" for kind in (10, 20, 40, "40-noisy", "40-bounds", 1000)),
+]
 # This would take minutes more. Py-BOBYQA's setting for noise is slower still, and is not among PEERS.
 TOO_SLOW = {("cartis-roberts", "nlopt-newuoa-wide")}
 
@@ -23,7 +26,7 @@ def read_live(folder: Path, set_name: str) -> dict[str, Counts]:
 
 def measure(job: Job) -> str:
     rows = []
-    for set_name in job.choose(list(SETS), ["scalable-10"]):
+    for set_name in job.choose(LIVE_SETS, ["scalable-10"]):
         record = read_record(set_name)
         runnable = [peer for peer in record.peers if peer in PEERS and (set_name, peer) not in TOO_SLOW]
         live = {peer: count_evaluations(PEERS[peer], set_name) for peer in runnable}

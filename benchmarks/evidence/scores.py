@@ -3,8 +3,8 @@
 from benchmarks.evidence import profiles
 from benchmarks.evidence.job import Job
 from benchmarks.evidence.page import table
-from benchmarks.problems import SETS
 from benchmarks.scoring import TAUS, compare, count_evaluations, fastdfo_solver, read_record, score, solved
+from benchmarks.sets import MINIMA as SETS
 
 SOLVED_TO = 1e-5
 

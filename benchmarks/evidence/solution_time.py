@@ -12,8 +12,9 @@ from benchmarks.evidence.clock import timed
 from benchmarks.evidence.job import Job
 from benchmarks.evidence.page import figure, table
 from benchmarks.peers import PEERS
-from benchmarks.problems import SETS, Array, Function, Problem
+from benchmarks.problems import Array, Function, Problem
 from benchmarks.scoring import TAUS, Solver, budget_of, evaluations_needed, fastdfo_solver, read_record
+from benchmarks.sets import SETS
 
 TAU = 1e-5
 COSTS = {"1 µs": 1e-6, "100 µs": 1e-4, "10 ms": 1e-2}

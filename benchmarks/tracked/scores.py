@@ -1,7 +1,7 @@
 """The score of `auto` on each test set."""
 
 from benchmarks import scoring
-from benchmarks.problems import SETS
+from benchmarks.sets import MINIMA as SETS
 
 
 class Scores:
