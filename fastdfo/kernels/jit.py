@@ -1,9 +1,12 @@
 """The one wrapper of `numba.njit`."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from numba import njit
+
+from fastdfo.kernels.cache import KernelCache, fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -18,10 +21,11 @@ _FLAGS = {
 
 def kernel(function: F, **flags: Any) -> F:
     """Compile `function` on its first use, and cache it on disk where some folder is writable."""
-    try:
-        return cast(F, njit(cache=True, **_FLAGS | flags)(function))
-    except RuntimeError:
-        return cast(F, njit(**_FLAGS | flags)(function))
+    compiled = njit(**_FLAGS | flags)(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        with suppress(Exception):
+            compiled._cache = KernelCache(function)
+    return cast(F, compiled)
 
 
 def ordered_kernel(function: F) -> F:
@@ -34,4 +38,6 @@ def inner_kernel(function: F) -> F:
 
     With neither that entry nor reference counts, it compiles in half the time.
     """
+    with suppress(Exception):
+        fingerprint(function.__module__)  # now, for callers that are imported later
     return cast(F, njit(no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function))
