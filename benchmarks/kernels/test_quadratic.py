@@ -5,6 +5,7 @@ from importlib import import_module
 import numpy as np
 import pytest
 
+from fastdfo.kernels.trust_region.state import State
 from fastdfo.protocol import BACKENDS
 
 pytestmark = [pytest.mark.parametrize("backend", BACKENDS), pytest.mark.parametrize("n", [2, 10, 40])]
@@ -33,10 +34,16 @@ def test_fit(benchmark, kernel, n):
     fit, points = kernel("interpolant", "fit"), np.random.default_rng(0).normal(size=(6 * n + 1, n))
     sample = np.column_stack([points, np.cosh(points).sum(axis=1)])
     model, precision = np.zeros((n + 1, n)), np.empty((n, n))
-    where = sample, len(sample), int(sample[:, n].argmin()), round_frame(n), 1.0
-    arguments = *where, 1.0, 10.0, 0.0, 0.0, True, 0.0, 0.0, model, precision
-    fit(*arguments)
-    benchmark(fit, *arguments)
+    state = State(count=len(sample), best_row=sample[:, n].argmin(), fits=1, reach=10.0, deviation=1.0)
+    state.radius = state.fitted_radius = state.rescaling = 1.0
+    arguments = state.record, sample, round_frame(n), model, precision
+
+    def fit_afresh():
+        state.is_fresh = True
+        fit(*arguments)
+
+    fit_afresh()
+    benchmark(fit_afresh)
     assert np.trace(model[:n]) > 0
 
 
@@ -55,7 +62,7 @@ def test_minimize_in_polytope(benchmark, kernel, n):
 
 def test_place(benchmark, kernel, n):
     place, box = kernel("ellipsoid", "place"), np.outer([-9.0, 9.0, 0.1], np.ones(n))
-    arguments = np.ones((1, n + 1)), 0, round_frame(n), 1.0, np.ones(n), box, np.empty(n)
+    arguments = np.ones(n), round_frame(n), 1.0, np.ones(n), box, np.empty(n)
     place(*arguments)
     assert benchmark(place, *arguments)[1]
 

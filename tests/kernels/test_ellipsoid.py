@@ -17,11 +17,11 @@ def random_frame(rng, n):
 @given(seeds, sizes)
 def test_place_agrees_with_its_twin(seed, n):
     rng = np.random.default_rng(seed)
-    sample, frame, step = rng.normal(size=(3, n + 1)), random_frame(rng, n), rng.normal(size=n)
+    centre, frame, step = rng.normal(size=n), random_frame(rng, n), rng.normal(size=n)
     box = np.outer([-100.0, 100.0, 0.5], np.ones(n))
     ours, theirs = np.empty((2, n))
-    found = compiled.place(sample, 1, frame, 0.2, step, box, ours)
-    assert found == pytest.approx(reference.place(sample, 1, frame, 0.2, step, box, theirs))
+    found = compiled.place(centre, frame, 0.2, step, box, ours)
+    assert found == pytest.approx(reference.place(centre, frame, 0.2, step, box, theirs))
     assert ours == pytest.approx(theirs)
 
 

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastdfo.kernels.trust_region import interpolant as compiled
+from fastdfo.kernels.trust_region.state import State
 from fastdfo.reference.trust_region import interpolant as reference
 
 on_both_backends = pytest.mark.parametrize("module", [compiled, reference])
@@ -23,17 +24,19 @@ class Fit(NamedTuple):
     precision: np.ndarray
 
 
-def fit(
-    module, points, values, prior=None, axes=None, reach=10.0, rival=0.0, bend=0.0, rebend=False, noise=0.0
-):
+def fit(module, points, values, prior=None, axes=None, reach=10.0, fits=1, bend=0.0, rebend=False, noise=0.0):
     n = points.shape[1]
     axes = np.eye(n) if axes is None else axes
     model, precision = np.zeros((n + 1, n)), np.empty((n, n))
     model[:n] = 0.0 if prior is None else prior
     sample = np.vstack([np.column_stack([points, values]), np.full(n + 1, np.nan)])
     frame = np.array([axes, np.linalg.inv(axes).T])
-    where = len(values), int(values.argmin()), frame, 1.0
-    scalars = module.fit(sample, *where, 1.0, reach, rival, bend, rebend, noise, 0.0, model, precision)
+    state = State(count=len(values), best_row=values.argmin(), is_fresh=rebend, fits=fits)
+    state.radius = state.fitted_radius = state.rescaling = 1.0
+    state.reach, state.bend, state.deviation = reach, bend, np.ptp(values)
+    state.absolute_noise = noise * state.deviation
+    module.fit(state.record, sample, frame, model, precision)
+    scalars = state.reach, state.bend, state.deviation, state.largest_rise, state.farthest_row
     return Fit(*scalars, model[:n], model[n], precision)
 
 
@@ -54,7 +57,7 @@ def test_the_fit_agrees_with_its_twin(seed, n, fullness, choose, scale):
     options = {
         "prior": scale * H * rng.choice([0, 0.5]),
         "axes": np.eye(n) + 0.1 * rng.normal(size=(n, n)),
-        "rival": 5.0 * choose,
+        "fits": rng.choice([3, 6]),
         "bend": rng.choice([0, 0.3]) / scale,
         "rebend": choose,
         "noise": rng.choice([0, 0.1]),

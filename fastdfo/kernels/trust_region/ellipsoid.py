@@ -19,7 +19,7 @@ POWER_STEPS = 7
 
 @kernel
 def place(
-    sample: Array, centre: int, frame: Array, radius: float, s: Array, box: Array, x: Array
+    centre: Array, frame: Array, radius: float, s: Array, box: Array, x: Array
 ) -> tuple[float, bool, float]:
     """Fill x with the point that s leads to. The rows of `box` are lower bounds, upper bounds and floors.
 
@@ -29,13 +29,13 @@ def place(
     n = s.size
     length, inside, widest = 0.0, True, 0.0
     for i in range(n):
-        size = abs(sample[centre, i])
+        size = abs(centre[i])
         size = 1.0 / (size if size > box[2, i] else box[2, i])
         move, width = 0.0, 0.0
         for a in range(n):
             move += s[a] * frame[0, a, i]
             width += (frame[0, a, i] * size) * (frame[0, a, i] * size)
-        x[i] = sample[centre, i] + radius * move
+        x[i] = centre[i] + radius * move
         length += s[i] * s[i]
         if x[i] < box[0, i] or x[i] > box[1, i]:
             inside = False

@@ -3,145 +3,96 @@
 import math
 
 import numpy as np
-from numba import uintp
 
 from fastdfo.kernels.jit import inner_kernel, kernel
+from fastdfo.kernels.trust_region.covariance import assemble, clear, find_offsets, nugget, whole_tiles
 from fastdfo.kernels.trust_region.saddle import factor, regress, substitute_back
-from fastdfo.kernels.trust_region.tiles import TILE_HEIGHT, TILE_WIDTH, update_tile
+from fastdfo.kernels.trust_region.state import Record, State
 from fastdfo.protocol.batches import Array
 
 PRIOR_FREEDOM = 30.0
-MOST_NUGGET = 1e4
+LEAST_REACH, MOST_REACH = 2.0, 1000.0
+REACH_PERIOD = 3
 BEND_FACTOR = 4.0
 MOST_BEND = 30.0
 STALE_BEND = 100.0
 BENDS = 4  # the present bend and three rivals
 
-# Rows of the table that has a column for each point but the centre. They follow the n rows of offsets.
+# Rows of the table, which has a column for each point but the centre.
 ALONG, BENT, SQUARES, NUGGETS, RISES, WEIGHTS = 0, 1, 5, 6, 7, 8
-STRETCHES, ROWS = 9, 10  # the last row has a column for each bend instead
+CANDIDATES, STRETCHES, ROWS = 9, 10, 11  # the last two rows have a column for each bend instead
 
 
 @kernel
-def fit(
-    sample: Array,
-    count: int,
-    centre: int,
-    frame: Array,
-    radius: float,
-    growth: float,
-    reach: float,
-    rival_reach: float,
-    bend: float,
-    rebend: bool,
-    absolute: float,
-    relative: float,
-    model: Array,
-    precision: Array,
-) -> tuple[float, float, float, float, int]:
-    """Fit the bent values of the first `count` rows of `sample`, each a point and then its value.
+def fit(record: Record, sample: Array, frame: Array, model: Array, precision: Array) -> None:
+    """Fit the bent values of `sample`, whose rows are each a point and then its value.
 
-    `model` holds H and then, in its last row, g, both for steps in units of `radius` along the axes of
-    `frame`. On entry, `growth` times H is the prior. A `rival_reach` above 0 replaces `reach` if it is
-    likelier, and so may another bend if `rebend`. `absolute` and `relative` give the noise, divided by
-    the deviation. `precision` gets the Cholesky factor of the inverse of g's covariance.
-
-    Returns the reach, the bend, the deviation, the largest rise, and the row of the farthest point.
+    `model` holds H and then, in its last row, g, both for steps in radii along the axes of `frame`. On entry,
+    H is the prior. `precision` gets the Cholesky factor of the inverse of g's covariance.
+    After a new point, the reach and the bend may give way to likelier ones.
     """
-    n, m = precision.shape[0], count - 1
-    split = (m + TILE_WIDTH - 1) // TILE_WIDTH * TILE_WIDTH
-    width = split + (n + BENDS + TILE_WIDTH) // TILE_WIDTH * TILE_WIDTH
-    table = np.empty((n + ROWS, split))
-    _clear(table)
-    g, weights = model[n], table[n + WEIGHTS]
-    unit, farthest = _tabulate(sample, count, centre, frame, radius, table)
-    freedom = _apply_prior(model, growth / unit, table)
-    bends = _bend_rises(table, n, m, bend * unit, rebend)
+    state: State = record[0]
+    n, m = len(precision), state.count - 1
+    split = whole_tiles(m)
+    columns = np.empty((n + ROWS, split))
+    clear(columns)
+    offsets, table, g = columns[:n], columns[n:], model[n]
+    is_overdetermined = state.is_fresh != 0 and m > n + 2
+    may_rebend = state.is_fresh != 0 and m > n
 
-    shared = _nugget(absolute + relative * abs(sample[centre, n]), 0.0)
-    for j in range(m):
-        noise = absolute + relative * abs(sample[j + (j >= centre), n])
-        slope = 1.0 / math.sqrt(1.0 + bend * unit * table[n + RISES, j])
-        table[n + NUGGETS, j] = _nugget(noise * slope, table[n + SQUARES, j])
+    growth = state.radius / state.fitted_radius
+    growth *= growth
+    state.deviation = state.deviation * growth + 1e-300
+    state.farthest_row = find_offsets(
+        sample[: m + 1], state.best_row, frame, state.radius, offsets, table[SQUARES], table[RISES]
+    )
+    unit = state.largest_rise = _enter_rises(state, sample, table)
+    freedom = _enter_prior(model, growth * state.rescaling / unit, offsets, table[ALONG])
+    _enter_bends(table, m, state.bend * unit, may_rebend)
+    noise = _enter_noise(state, sample, table), table[NUGGETS, :m]
 
-    misfit = split + n + ALONG
-    W, likelihood, chosen_reach = table, -math.inf, reach
-    for trial in range(1 + (rival_reach > 0.0)):
-        tried = rival_reach if trial else reach
+    misfit, width = split + n, split + whole_tiles(n + 1 + BENDS)
+    has_rival = is_overdetermined and state.fits % REACH_PERIOD == 0
+    W, likelihood = table, -math.inf
+    for trial in range(1 + has_rival):
+        reach = _rival_reach(state) if trial else state.reach
         system = np.empty((width, width))
-        _clear(system)
-        _assemble(table, n, m, tried, freedom, shared, system)
+        clear(system)
+        assemble(offsets, table[SQUARES], reach, (freedom, table[ALONG]), noise, system)
+        _append_values(table, m, misfit, system)
         score = -factor(system, m, split, n)
-        if rival_reach > 0.0:
-            score -= (m - n) * math.log(regress(system, m, split, misfit, g, weights))
+        if has_rival:
+            score -= (m - n) * math.log(regress(system, m, split, misfit, g, table[WEIGHTS]))
         if trial == 0 or score > likelihood:
-            W, likelihood, chosen_reach = system, score, tried
+            W, likelihood, state.reach = system, score, reach
 
-    # The bends compete without the prior, which was made for the present one.
-    chosen = 0
-    for c in range(BENDS * rebend):
-        score = (
-            -math.log(regress(W, m, split, split + n + BENT + c, g, weights))
-            - 2.0 * table[n + STRETCHES, c] / m
-        )
-        if c == 0 or score > likelihood:
-            chosen, likelihood = c, score
-    for i in range((split + n) * (chosen > 0)):
-        W[i, misfit] += W[i, split + n + BENT + chosen] - W[i, split + n + BENT]
-
-    energy = regress(W, m, split, misfit, g, weights)
-    substitute_back(W, 0 * m, m, weights)
-    _write_model(table, freedom, unit, model)
-    for a in range(n):
-        for b in range(n):
-            precision[a, b] = W[split + a, split + b] if b > a else 0.0
-        precision[a, a] = 1.0 / W[split + a, split + a]
+    state.bend = table[CANDIDATES, _choose_bend(W, m, table, g) if may_rebend else 0] / unit
+    energy = regress(W, m, split, misfit, g, table[WEIGHTS])
+    substitute_back(W, 0 * m, m, table[WEIGHTS])
+    _write_model(offsets, table, freedom, unit, model)
+    _write_precision(W, split, precision)
     deviation = unit * math.sqrt(energy / max(m - n, 1))
-    return chosen_reach, bends[chosen] / unit, deviation, unit, farthest + (farthest >= centre)
+    if is_overdetermined and deviation > 0.0:
+        state.deviation = deviation
+    state.is_fresh, state.fitted_radius, state.rescaling = 0, state.radius, 1.0
 
 
 @inner_kernel
-def _clear(A: Array) -> None:
-    for i in range(A.shape[0]):
-        for j in range(A.shape[1]):
-            A[i, j] = 0.0
-
-
-@inner_kernel
-def _nugget(noise: float, square: float) -> float:
-    most = MOST_NUGGET * (1.0 + square * square)
-    return noise * noise if noise * noise < most else most
-
-
-@inner_kernel
-def _tabulate(
-    sample: Array, count: int, centre: int, frame: Array, radius: float, table: Array
-) -> tuple[float, int]:
-    """Enter the offsets, their squared lengths and the rises. Returns the rises' unit and the farthest."""
-    n, m = frame.shape[1], count - 1
-    for b in range(n + 1):
-        for j in range(m):
-            table[n + RISES, j] = sample[j + (j >= centre), b] - sample[centre, b]
-        for a in range(n if b < n else 0):
-            entry = frame[1, a, b] / radius
-            for j in range(table.shape[1]):
-                table[a, j] += entry * table[n + RISES, j]
-    for a in range(n):
-        for j in range(table.shape[1]):
-            table[n + SQUARES, j] += table[a, j] * table[a, j]
-    unit, farthest = 1e-300, 0
+def _enter_rises(state: State, sample: Array, table: Array) -> float:
+    """Enter the rises from the best value, as shares of the largest, which is returned."""
+    centre, n, m = state.best_row, sample.shape[1] - 1, state.count - 1
+    unit = 1e-300
     for j in range(m):
-        if table[n + RISES, j] > unit:
-            unit = table[n + RISES, j]
-        if table[n + SQUARES, j] > table[n + SQUARES, farthest]:
-            farthest = j
+        table[RISES, j] = sample[j + (j >= centre), n] - sample[centre, n]
+        if table[RISES, j] > unit:
+            unit = table[RISES, j]
     for j in range(m):
-        table[n + RISES, j] /= unit
-    return unit, farthest
+        table[RISES, j] /= unit
+    return unit
 
 
 @inner_kernel
-def _apply_prior(model: Array, scale: float, table: Array) -> float:
+def _enter_prior(model: Array, scale: float, offsets: Array, along: Array) -> float:
     """Scale the prior and enter y·H·y/2. Returns the weight of the term that lets the data rescale it."""
     n = model.shape[1]
     size = 0.0
@@ -155,70 +106,99 @@ def _apply_prior(model: Array, scale: float, table: Array) -> float:
             if not usable:
                 model[a, b] = 0.0
             entry = model[a, b] if b < a else 0.5 * model[a, b]
-            for j in range(table.shape[1]):
-                table[n + ALONG, j] += entry * table[a, j] * table[b, j]
+            for j in range(along.size):
+                along[j] += entry * offsets[a, j] * offsets[b, j]
     return PRIOR_FREEDOM / size if usable else 0.0
 
 
 @inner_kernel
-def _bend_rises(table: Array, n: int, m: int, bend: float, rebend: bool) -> tuple[float, float, float, float]:
-    """Enter the rises under each bend, and -log of its Jacobian determinant. Returns the bends."""
+def _enter_bends(table: Array, m: int, bend: float, with_rivals: bool) -> None:
+    """Enter the bend and its rivals, the rises under each, and -log of each one's Jacobian determinant."""
     near_rise, near_count = 1e-300, 1e-300
     for j in range(m):
-        spread = 1.0 + table[n + SQUARES, j]
+        spread = 1.0 + table[SQUARES, j]
         nearness = 1.0 / (spread * spread * spread)
-        near_rise += nearness * table[n + RISES, j]
+        near_rise += nearness * table[RISES, j]
         near_count += nearness
     most = min(MOST_BEND * near_count / near_rise, 1e100)
     lesser, greater = (bend / BEND_FACTOR, bend * BEND_FACTOR) if bend > 0.0 else (3.0, 30.0)
-    bends = (bend, 0.0, min(lesser, most), min(greater, most))
-    for c in range(BENDS if rebend else 1):
+    bends = table[CANDIDATES]
+    bends[0], bends[2], bends[3] = bend, min(lesser, most), min(greater, most)
+    for c in range(BENDS if with_rivals else 1):
         product = 1.0
         for j in range(m):
-            root = math.sqrt(1.0 + bends[c] * table[n + RISES, j])
-            table[n + BENT + c, j] = 2.0 * table[n + RISES, j] / (1.0 + root)
+            root = math.sqrt(1.0 + bends[c] * table[RISES, j])
+            table[BENT + c, j] = 2.0 * table[RISES, j] / (1.0 + root)
             product *= root
             if product > 1e100 or j == m - 1:
-                table[n + STRETCHES, c] += math.log(product)
+                table[STRETCHES, c] += math.log(product)
                 product = 1.0
     if bend > STALE_BEND * most:
-        table[n + STRETCHES, 0] = math.inf  # so that it loses, since each gain may multiply it
-    return bends
+        table[STRETCHES, 0] = math.inf  # so that it loses, since each gain may multiply it
 
 
 @inner_kernel
-def _assemble(table: Array, n: int, m: int, reach: float, freedom: float, shared: float, W: Array) -> None:
-    """Write the kernel matrix, the offsets and the right-hand sides into W, which holds zeros."""
-    split, nearness = table.shape[1], 1.0 / (reach * reach)
-    for i in range(m):
-        left = i - i % TILE_WIDTH
-        if i % TILE_HEIGHT == 0:
-            for column in range(left, split, TILE_WIDTH):
-                update_tile(W, i, column, table, 0, n, -1.0)
-        rescaling = freedom * table[n + ALONG, i]
-        for j in range(uintp(left), uintp(split)):
-            inner = W[i, j]
-            far = inner * nearness
-            W[i, j] = inner * inner * (0.5 + far + 2.0 * far * far) + rescaling * table[n + ALONG, j] + shared
-        square = table[n + SQUARES, i]
-        far = square * nearness
-        W[i, i] += square * square * far * far * far + 1e-13 * W[i, i] + table[n + NUGGETS, i]
-        for a in range(n + BENT + BENDS):
-            W[i, split + a] = table[a, i]
-        W[i, split + n + ALONG] = table[n + BENT, i] - table[n + ALONG, i]
+def _enter_noise(state: State, sample: Array, table: Array) -> float:
+    """Enter the variance of each bent value, in squared deviations. Returns that of the centre's."""
+    centre, n = state.best_row, sample.shape[1] - 1
+    absolute, relative = state.absolute_noise / state.deviation, state.relative_noise / state.deviation
+    for j in range(state.count - 1):
+        noise = absolute + relative * abs(sample[j + (j >= centre), n])
+        slope = 1.0 / math.sqrt(1.0 + table[CANDIDATES, 0] * table[RISES, j])
+        table[NUGGETS, j] = nugget(noise * slope, table[SQUARES, j])
+    return nugget(absolute + relative * abs(sample[centre, n]), 0.0)
 
 
 @inner_kernel
-def _write_model(table: Array, freedom: float, unit: float, model: Array) -> None:
+def _rival_reach(state: State) -> float:
+    """Twice the reach and half of it, by turns."""
+    rival = state.reach * (2.0 if state.fits % (2 * REACH_PERIOD) else 0.5)
+    return min(max(rival, LEAST_REACH), MOST_REACH)
+
+
+@inner_kernel
+def _append_values(table: Array, m: int, misfit: int, W: Array) -> None:
+    """The right-hand sides, from column `misfit`: what the prior leaves, then the rises under each bend."""
+    for j in range(m):
+        W[j, misfit] = table[BENT, j] - table[ALONG, j]
+        for c in range(BENT, BENT + BENDS):
+            W[j, misfit + c] = table[c, j]
+
+
+@inner_kernel
+def _choose_bend(W: Array, m: int, table: Array, g: Array) -> int:
+    """Find the likeliest bend, and give the misfit its rises. The prior, which suits one, has no say."""
+    split = table.shape[1]
+    misfit, chosen, likelihood = split + g.size, 0, -math.inf
+    for c in range(BENDS):
+        energy = regress(W, m, split, misfit + BENT + c, g, table[WEIGHTS])
+        score = -math.log(energy) - 2.0 * table[STRETCHES, c] / m
+        if c == 0 or score > likelihood:
+            chosen, likelihood = c, score
+    for i in range(misfit * (chosen > 0)):
+        W[i, misfit] += W[i, misfit + BENT + chosen] - W[i, misfit + BENT]
+    return chosen
+
+
+@inner_kernel
+def _write_model(offsets: Array, table: Array, freedom: float, unit: float, model: Array) -> None:
     """Add the interpolant's quadratic part to the prior, and return to the units of f."""
     n = model.shape[1]
     rescaled = 1.0
     for j in range(table.shape[1]):
-        rescaled += freedom * table[n + WEIGHTS, j] * table[n + ALONG, j]
+        rescaled += freedom * table[WEIGHTS, j] * table[ALONG, j]
     for a in range(n):
         model[n, a] *= unit
         for b in range(a + 1):
             entry = rescaled * model[a, b]
             for j in range(table.shape[1]):
-                entry += table[n + WEIGHTS, j] * table[a, j] * table[b, j]
+                entry += table[WEIGHTS, j] * offsets[a, j] * offsets[b, j]
             model[a, b] = model[b, a] = unit * entry
+
+
+@inner_kernel
+def _write_precision(W: Array, split: int, precision: Array) -> None:
+    for a in range(len(precision)):
+        for b in range(len(precision)):
+            precision[a, b] = W[split + a, split + b] if b > a else 0.0
+        precision[a, a] = 1.0 / W[split + a, split + a]

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastdfo.methods.sensing.foothold import CLIFF, MOST_RESTARTS, find_foothold
 from fastdfo.methods.sensing.noise import NoiseLevel, inwards
+from fastdfo.methods.sensing.scales import size_floors
 from fastdfo.methods.trust_region.model import Model
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array, Probes
@@ -105,11 +106,6 @@ def new_model(problem: Problem, x: Array, value: float, moves: Array, noise: Noi
     model = Model(problem.pick, scales, radius, np.array([problem.lower, problem.upper, floors]), noise)
     model.add(x, value)
     return model
-
-
-def size_floors(start_sizes: Array) -> Array:
-    """The sizes below which `tol` stops being relative."""
-    return 0.1 * np.minimum(start_sizes, 1.0)
 
 
 def _add_known(model: Model, problem: Problem) -> None:

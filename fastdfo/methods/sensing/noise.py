@@ -14,7 +14,7 @@ FAINT = 1e-12  # of the first value: noise so low is not worth much effort
 NO_NOISE = Noise(0.0, 0.0)
 
 # Uneven, so that the line cannot keep step with a grid that the values are rounded to.
-_PLACES = np.array([1.0, 1.83, 3.14, 3.87, 5.29, 6.08, 7.0]) / 7.0
+PLACES = np.array([1.0, 1.83, 3.14, 3.87, 5.29, 6.08, 7.0]) / 7.0
 _LEAST_VALUES = 5
 _OUTLIER = 1e3  # times the usual size of the values on the line
 _WIDENING = 10.0
@@ -29,12 +29,12 @@ def measure_noise(x: Array, value: float, span: Array, lower: Array, upper: Arra
     widenings = 0
     while widenings < _MOST_WIDENINGS:
         line = inwards(x, span, lower, upper)
-        values = yield Points(x + np.outer(_PLACES, line))
+        values = yield Points(x + np.outer(PLACES, line))
         found = _is_no_penalty(values)
         if found.sum() < _LEAST_VALUES:
             return 0.0
         if np.unique(values[found]).size > 2:
-            return _scatter(_PLACES[found], values[found], ROUNDING * np.abs(x).max() / np.abs(line).max())
+            return scatter(PLACES[found], values[found], ROUNDING * np.abs(x).max() / np.abs(line).max())
         span, widenings = span * _WIDENING, widenings + 1
         # One point at a time is a cheaper way across a wide plateau.
         while widenings < _MOST_WIDENINGS and (yield x + inwards(x, span, lower, upper)) == value:
@@ -60,16 +60,16 @@ def _is_no_penalty(values: Array) -> NDArray[np.bool_]:
     return (values < math.inf) & ((values - middle <= _OUTLIER * usual) | (usual == 0))
 
 
-def _scatter(places: Array, values: Array, grain: float) -> float:
+def scatter(places: Array, values: Array, grain: float) -> float:
     """How far the values stray from a parabola. `grain` is how far rounding may have moved the places."""
     unit = float(np.abs(values).max())
     basis = np.linalg.qr(np.vander(places, increasing=True))[0]
     rises = (values - values[0]) / unit
     squares = (rises @ basis) ** 2
-    scatter = math.sqrt(squares[3:].mean())
+    stray = math.sqrt(squares[3:].mean())
     if places.size > 6 and squares[5:].mean() < 1e-4 * squares[3:].mean():  # a quartic explains it
         return 0.0
-    return unit * scatter if scatter > 10 * (ROUNDING + grain * np.ptp(rises)) else 0.0
+    return unit * stray if stray > 10 * (ROUNDING + grain * np.ptp(rises)) else 0.0
 
 
 class NoiseLevel:

@@ -40,40 +40,59 @@ class Descent:
         return outcome
 
     def _iterate(self) -> Steps[Outcome]:
-        model, failures, watch = self.model, self.failures, self._watch
-        was_poor, looks = False, 0
+        model, watch = self.model, self._watch
+        was_poor, looks = False, 0  # looks are points chosen for the sample's sake, since the last step
         while True:
-            model.fit()
-            self._wall = failures.wall() if failures.caution else None
-            self.predicted, length = model.minimize(model.g, model.H, self._wall)
+            length = self._propose()
             if not model.radius * model.width > self._tol:
                 return Outcome(Status.CONVERGED)
             level = model.noise.report(model.best)
             if level and (yield from watch.hides_all_gain(level)):
                 return Outcome(Status.NOISE_LIMIT)
             is_short = length < SHORT_STEP or not self.predicted > ROUNDING * abs(model.best)
+            is_in_doubt = (is_short or was_poor) and looks <= model.n and model.doubt() > MOST_DOUBT
 
-            if (is_short or was_poor) and looks <= model.n and model.doubt() > MOST_DOUBT:
+            if is_in_doubt:
                 was_poor, looks = False, looks + 1
                 self._aim_at_doubt(GEOMETRY_STEP)
                 self._take((yield model.point), GEOMETRY_STEP)
             elif not is_short:
-                value, looks, distance = (yield model.point), 0, length * model.radius
-                error = model.bent(value) + self.predicted
-                if self._take(value, length):
-                    was_poor = self._resize(1.0 - error / (self.predicted + NOISE_SLACK * level), length)
-                    if was_poor and watch.suspects(distance, error):
-                        yield from watch.investigate(error)
+                was_poor, looks = (yield from self._try_step(length, level, was_poor)), 0
             elif self._is_lost_in_rounding(level):
                 return Outcome(Status.CONVERGED)
-            elif (curving := model.curving()) < 4 * VISIBLE * level:
+            elif model.curving() < 4 * VISIBLE * level:
                 looks = 0
-                yield from self._sample_through_noise(curving < VISIBLE * level)
+                yield from self._sample_through_noise(model.curving() < VISIBLE * level)
             else:
-                looks, visible = 0, min(math.sqrt(VISIBLE * level / curving), 0.5)
-                model.radius *= max(2 * min(length, 0.15), LEAST_SHRINK, visible)
+                looks = 0
+                self._close_in(length, level)
                 continue
             yield ITERATION
+
+    def _propose(self) -> float:
+        """Fit, and set the model's point to its minimiser. Returns the step's length."""
+        model, failures = self.model, self.failures
+        model.fit()
+        self._wall = failures.wall() if failures.caution else None
+        self.predicted, length = model.minimize(model.g, model.H, self._wall)
+        return length
+
+    def _try_step(self, length: float, level: float, was_poor: bool) -> Steps[bool]:
+        """Evaluate the model's point, and resize the region. Returns whether the latest value was poor."""
+        model = self.model
+        value, distance = (yield model.point), length * model.radius
+        error = model.bent(value) + self.predicted
+        if not self._take(value, length):
+            return was_poor
+        is_poor = self._resize(1.0 - error / (self.predicted + NOISE_SLACK * level), length)
+        if is_poor and self._watch.suspects(distance, error):
+            yield from self._watch.investigate(error)
+        return is_poor
+
+    def _close_in(self, length: float, level: float) -> None:
+        """Shrink the region round a short step, but not so far that noise would hide f's curving."""
+        visible = min(math.sqrt(VISIBLE * level / self.model.curving()), 0.5)
+        self.model.radius *= max(2 * min(length, 0.15), LEAST_SHRINK, visible)
 
     def _take(self, value: float, length: float) -> bool:
         """Add the model's point to the sample, or to the failures. Returns whether the value was usable."""

@@ -43,7 +43,7 @@ class Failures:
         points, good = points[_is_near(good)], good[_is_near(good)]
         # Failures that cannot be fenced off together with the later ones were chance.
         while len(bad):
-            wall, weights = _separate(good, bad)
+            wall, weights = separate(good, bad)
             if wall is not None:
                 self._supports = points[weights[: len(good)] > 0]
                 return wall
@@ -55,7 +55,7 @@ def _is_near(steps: Array) -> NDArray[np.bool_]:
     return (steps * steps).sum(axis=1) < NEAR**2
 
 
-def _separate(good: Array, bad: Array) -> tuple[Array | None, Array]:
+def separate(good: Array, bad: Array) -> tuple[Array | None, Array]:
     """The plane of widest margin, and the weight of each point in it.
 
     It is the least ‖z‖ with rows·z ≥ 1, by Lawson and Hanson's reduction to non-negative least squares.

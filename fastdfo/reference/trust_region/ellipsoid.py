@@ -6,12 +6,12 @@ from fastdfo.protocol.batches import Array
 
 
 def place(
-    sample: Array, centre: int, frame: Array, radius: float, s: Array, box: Array, x: Array
+    centre: Array, frame: Array, radius: float, s: Array, box: Array, x: Array
 ) -> tuple[float, bool, float]:
     """Fill x with the point that s leads to. Returns ‖s‖, whether x is in the box, and the relative width."""
-    origin, (lower, upper, floors) = sample[centre, :-1], box
-    x[:] = origin + radius * (s @ frame[0])
-    widths = np.linalg.norm(frame[0] / np.maximum(abs(origin), floors), axis=0)
+    lower, upper, floors = box
+    x[:] = centre + radius * (s @ frame[0])
+    widths = np.linalg.norm(frame[0] / np.maximum(abs(centre), floors), axis=0)
     return float(np.linalg.norm(s)), not ((x < lower) | (x > upper)).any(), float(widths.max())
 
 

@@ -1,8 +1,9 @@
 """The model of the `quadratic` method, from its saddle-point system as written in docs/quadratic.md."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastdfo.protocol.batches import Array
 
@@ -37,34 +38,24 @@ class _System:
         return _Solution(residuals @ self._whiten, g, residuals @ residuals + 1e-300)
 
 
-def fit(
-    sample: Array,
-    count: int,
-    centre: int,
-    frame: Array,
-    radius: float,
-    growth: float,
-    reach: float,
-    rival_reach: float,
-    bend: float,
-    rebend: bool,
-    absolute: float,
-    relative: float,
-    model: Array,
-    precision: Array,
-) -> tuple[float, float, float, float, int]:
+def fit(record: NDArray[Any], sample: Array, frame: Array, model: Array, precision: Array) -> None:
     """See `fastdfo.kernels.trust_region.interpolant.fit`."""
-    others = np.delete(np.arange(count), centre)
+    state = record[0]
+    centre, is_fresh, growth = state.best_row, state.is_fresh, np.square(state.radius / state.fitted_radius)
+    others = np.delete(np.arange(state.count), centre)
     values, best = sample[others, -1], sample[centre, -1]
-    Y = (sample[others, :-1] - sample[centre, :-1]) @ frame[1].T / radius
+    Y = (sample[others, :-1] - sample[centre, :-1]) @ frame[1].T / state.radius
     (m, n), squares = Y.shape, np.sum(Y**2, axis=1)
-    unit = max(float(np.max(values - best)), 1e-300)
-    rises, bend, farthest = (values - best) / unit, bend * unit, int(others[squares.argmax()])
+    unit = state.largest_rise = max(float(np.max(values - best)), 1e-300)
+    rises, bend = (values - best) / unit, state.bend * unit
+    prior = model[:n] * (growth * state.rescaling / unit)
+    state.farthest_row, state.deviation = others[squares.argmax()], state.deviation * growth + 1e-300
+    state.is_fresh, state.fitted_radius, state.rescaling = 0, state.radius, 1.0
     if not squares.max() < 1e60:
         model[:], precision[:] = np.nan, np.eye(n)
-        return reach, bend / unit, np.nan, unit, farthest
+        return
 
-    prior = model[:n] * (growth / unit)
+    absolute, relative = state.absolute_noise / state.deviation, state.relative_noise / state.deviation
     size = np.sum(prior**2)
     prior, freedom = (prior, 30 / size) if 1e-200 < size < 1e200 else (np.zeros((n, n)), 0.0)
     along = 0.5 * np.sum(Y @ prior * Y, axis=1)
@@ -88,9 +79,12 @@ def fit(
     def bend_likelihood(bend: float) -> float:
         return -np.log(systems[reach].solve(bent(bend)).energy) - np.mean(np.log1p(bend * rises))
 
-    systems = {tried: system(tried) for tried in (reach, rival_reach) if tried > 0}
+    reaches = [state.reach]
+    if is_fresh and m > n + 2 and state.fits % 3 == 0:
+        reaches.append(np.clip(state.reach * (2 if state.fits % 2 else 0.5), 2, 1000))
+    systems = {tried: system(tried) for tried in reaches}
     reach = max(systems, key=reach_likelihood)
-    if rebend:
+    if is_fresh and m > n:
         most = min(30 / (np.average(rises, weights=(1 + squares) ** -3 + 1e-300) + 1e-300), 1e100)
         rivals = (bend / 4, bend * 4) if bend > 0 else (3.0, 30.0)
         kept = [bend] if bend <= 100 * most else []
@@ -100,4 +94,6 @@ def fit(
     H = prior * (1 + freedom * weights @ along) + (Y.T * weights) @ Y
     model[:n], model[n] = unit * (H + H.T) / 2, unit * g
     precision[:] = systems[reach].precision * np.sign(np.diag(systems[reach].precision))[:, None]
-    return reach, float(bend / unit), float(unit * np.sqrt(energy / max(m - n, 1))), unit, farthest
+    state.reach, state.bend = reach, bend / unit
+    if is_fresh and m > n + 2 and (deviation := unit * np.sqrt(energy / (m - n))) > 0:
+        state.deviation = deviation
