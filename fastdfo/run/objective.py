@@ -20,8 +20,14 @@ class Objective:
     Those make an `Evaluation` of what comes back, or a plain NaN of a failure.
     """
 
+    kind = "plain"  # or "fit" or "constrained": a journal serves one kind
     has_outputs = False
+    output_count: int | None = None  # if it is known before the first evaluation
     rank = staticmethod(rank)
+
+    def arguments(self) -> tuple[Any, ...]:
+        """The user's arguments that shape the run, such as a loss. With others, a finished run goes on."""
+        return ()
 
     def task(self, fun: Callable[..., Any]) -> Callable[..., Any]:
         """One whole evaluation, called as `fun` is. It may run in a worker."""
