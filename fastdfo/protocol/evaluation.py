@@ -1,4 +1,4 @@
-"""A value that carries outputs, and the rule for which of two values is better."""
+"""Values that carry outputs or the reason for a failure, and the rule for which of two values is better."""
 
 import math
 from collections.abc import Sequence
@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from fastdfo.protocol.batches import Array
+
+MOST_OUTPUTS = 1_000_000  # of one evaluation
 
 
 class Evaluation(float):
@@ -26,6 +28,18 @@ class Evaluation(float):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (float(self), self.outputs, self.violation)
+
+
+class Failure(float):
+    """A NaN that says why its evaluation failed. A method gets +inf for it, as for any failure."""
+
+    __slots__ = ("reason",)
+    reason: str
+
+    def __new__(cls, reason: str) -> Self:
+        self = super().__new__(cls, math.nan)
+        self.reason = reason
+        return self
 
 
 def rank(value: float) -> tuple[float, float]:

@@ -28,6 +28,10 @@ class Status(IntEnum):
         The method can make no more progress, though its test was not met.
     UNFINISHED
         The run is still going, or was cut short by Ctrl-C or an error.
+    MAXTIME
+        `maxtime` has passed.
+    INFEASIBLE
+        The run ended without a point that meets the constraints.
     """
 
     CONVERGED = 0
@@ -40,6 +44,8 @@ class Status(IntEnum):
     ALL_FAILED = 7
     STALLED = 8
     UNFINISHED = 9
+    MAXTIME = 10
+    INFEASIBLE = 11
 
 
 SUCCESSES = frozenset({Status.CONVERGED, Status.TARGET_REACHED, Status.NOISE_LIMIT})
@@ -55,4 +61,6 @@ MESSAGES = {
     Status.ALL_FAILED: "fun was NaN or inf at every point tried; check fun, or start where it is finite.",
     Status.STALLED: "The method can make no more progress; start again from x, or try method='auto'.",
     Status.UNFINISHED: "The run has not finished; x is the best point so far.",
+    Status.MAXTIME: "Reached maxtime before converging; with a journal, the same call goes on from here.",
+    Status.INFEASIBLE: "Found no point that meets the constraints; check them, or start from one that does.",
 }

@@ -4,7 +4,7 @@ import contextvars
 import copy
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy.optimize import OptimizeResult
 
 from fastdfo.protocol import Iterate, Outcome, Request
 from fastdfo.protocol.batches import Array, Batch, Evaluated, Points, as_batch
+from fastdfo.protocol.evaluation import Failure
 from fastdfo.protocol.status import MESSAGES, SUCCESSES, Status
 from fastdfo.run.callbacks import Callback
 from fastdfo.run.history import Recorder
@@ -47,11 +48,13 @@ class Run:
         self.best_value = INF
         self.outcome = Outcome(Status.UNFINISHED)
         self._best: tuple[Request, int] = settings.x0, 0
-        self._recorder = Recorder(settings.x0.size)
+        constrained = settings.objective.kind == "constrained"
+        self._recorder = Recorder(settings.x0.size, settings.objective.rank if constrained else None)
         self._objective, self._has_outputs = settings.objective, settings.objective.has_outputs
         self._answers: list[float] = []  # of the present batch, in a run that has outputs
         self._values, self._expect = self._recorder.values, self._recorder.quickest_expect(settings.maxfev)
         self._report: dict[str, Any] = {}
+        self._settled: dict[str, Any] = {}  # fields of the result that a journal gave
         self._maxfev, self._maxiter, self._f_target = settings.maxfev, settings.maxiter, settings.f_target
         self._callback = settings.callback
         self._latest = INF  # likewise its latest value
@@ -111,21 +114,32 @@ class Run:
         elif len(self._values) >= self._maxfev:
             self._stop(Status.MAXFEV)
 
-    def adopt(self, evaluations: Sequence[Evaluated]) -> None:
+    def accept_failure(self, failure: Failure) -> None:
+        self._recorder.reasons[self.nfev] = failure.reason
+        self.accept(math.nan)
+
+    def adopt(self, evaluations: Iterable[tuple[Batch, list[float]]], most: int | None = None) -> None:
         """Drop `request`, and count evaluations that the method is not sent, as far as the budget goes."""
         self.request = None
         self._recorder.forget_unanswered()
-        for evaluated in evaluations:
-            evaluated = evaluated.take(slice(self.settings.maxfev - self.nfev))
-            if not evaluated.values.size:
+        for points, values in evaluations:
+            room = (self._maxfev if most is None else most) - self.nfev
+            if room <= 0:
                 break
-            self._expect(evaluated.points)
-            for k, value in enumerate(self._objective.values_of(evaluated)):
+            self._expect(points.take(slice(room)))
+            for k, value in enumerate(values[:room]):
+                if type(value) is Failure:
+                    self._recorder.reasons[self.nfev] = value.reason
                 self._values.append(value)
                 if self._has_outputs:
                     self._recorder.keep_outputs(value)
                 if value > -INF and self._is_best(value):
-                    self._best, self.best_value = (evaluated.points, k), value
+                    self._best, self.best_value = (points, k), value
+
+    def settle(self, status: Status, fields: dict[str, Any]) -> None:
+        """End as a recorded run did, whose result had these fields."""
+        self._stop(status)
+        self._report, self._settled = {}, fields | {"status": Status(fields.get("status", status))}
 
     def abandon(self) -> None:
         """End the run where it is, which after Ctrl-C may be between any two lines of `accept`."""
@@ -153,6 +167,8 @@ class Run:
             history=self._recorder.history(),
         )
         self._objective.conclude(result, self.best_value)
+        if self._settled:
+            result.update(copy.deepcopy(self._settled), history=result.pop("history"))
         return result
 
     def _is_best(self, value: float) -> bool:

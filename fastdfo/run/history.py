@@ -1,8 +1,9 @@
 """The record of a run's evaluations."""
 
+import math
 from array import array
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from fastdfo.protocol import Request
 from fastdfo.protocol.batches import Array, Points, Probes, as_batch
-from fastdfo.protocol.evaluation import Evaluation, stack_outputs
+from fastdfo.protocol.evaluation import Evaluation, Failure, stack_outputs
 from fastdfo.run.plotting import plot_convergence
 
 if TYPE_CHECKING:
@@ -31,12 +32,24 @@ class History:
     outputs : ndarray of shape (nfev, m) or None
         The residuals of a fit, or the values of the nonlinear constraints, with NaN for a failed evaluation.
         None if there are none, or once ``nfev * m`` passes 2**24.
+    violation : ndarray of shape (nfev,) or None
+        How far each point is from feasible: 0 within the tolerance, and NaN for a failed evaluation. None
+        without constraints.
+    failures : dict
+        Why each failed evaluation failed, by its index.
     """
 
     def __init__(
-        self, n: int, values: Array, requests: list[Request] | None, outputs: Array | None = None
+        self,
+        n: int,
+        values: Array,
+        requests: list[Request] | None,
+        outputs: Array | None = None,
+        violation: Array | None = None,
+        reasons: dict[int, str] | None = None,
     ) -> None:
-        self.fun, self.outputs = values, outputs
+        self.fun, self.outputs, self.violation = values, outputs, violation
+        self._reasons = reasons or {}
         self._n = n
         self._requests = requests  # the last one may reach past the values
 
@@ -49,11 +62,13 @@ class History:
     def __getstate__(self) -> dict[str, Any]:
         """Arrays and built-in types alone, so that a pickle names no private class."""
         requests = None if self._requests is None else list(map(_as_arrays, self._requests))
-        return {"fun": self.fun, "outputs": self.outputs, "_n": self._n, "_requests": requests}
+        kept = ("fun", "outputs", "violation", "_n", "_reasons")
+        return {name: getattr(self, name) for name in kept} | {"_requests": requests}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         requests = state["_requests"] and [_from_arrays(stored) for stored in state["_requests"]]
-        vars(self).update({"outputs": None} | state | {"_requests": requests})
+        added_since_release: dict[str, Any] = {"outputs": None, "violation": None, "_reasons": {}}
+        vars(self).update(added_since_release | state | {"_requests": requests})
 
     @cached_property
     def x(self) -> Array | None:
@@ -62,6 +77,12 @@ class History:
             return None
         rows = [as_batch(request).dense() for request in _first_points(self._requests, len(self))]
         return np.concatenate([np.empty((0, self._n)), *rows])
+
+    @cached_property
+    def failures(self) -> dict[int, str]:
+        """Why each failed evaluation failed, by its index."""
+        failed = np.flatnonzero(~(self.fun < math.inf)).tolist()
+        return {k: self._reasons.get(k) or f"the value is {self.fun[k]}" for k in failed}
 
     def point(self, k: int) -> Array:
         """The point of evaluation `k`, which may be at hand even when `x` is None.
@@ -112,8 +133,12 @@ class History:
 class Recorder:
     """Collects a history. Probes stay lazy, and all points are dropped once they fill too much memory."""
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: int, rank: Callable[[float], tuple[float, float]] | None = None) -> None:
+        """`rank` is the rule of a run with constraints, whose tolerance may widen as it goes."""
+        self._rank = rank
         self.values = array("d")
+        self.reasons: dict[int, str] = {}  # for failures, by index
+        self._violations = array("d")  # as each was judged when it came
         self._n = n
         self._requests: list[Request] | None = []
         self._room = MOST_NUMBERS
@@ -141,6 +166,8 @@ class Recorder:
 
     def keep_outputs(self, value: float) -> None:
         """Note the latest value's outputs. They are all dropped once they fill too much memory."""
+        if self._rank is not None:
+            self._violations.append(self._rank(value)[0])
         if self._with_outputs is not None:
             self._with_outputs.append(value)
             if isinstance(value, Evaluation) and len(self._with_outputs) * value.outputs.size > MOST_NUMBERS:
@@ -153,7 +180,30 @@ class Recorder:
 
     def history(self) -> History:
         requests = None if self._requests is None else self._requests.copy()
-        return History(self._n, np.array(self.values), requests, stack_outputs(self._with_outputs or ()))
+        values = np.array(self.values)
+        outputs = stack_outputs(self._with_outputs) if self._with_outputs else None
+        violation = None
+        if (rank := self._rank) is not None:
+            kept = self._with_outputs
+            violation = _violation(values, (rank(value)[0] for value in kept) if kept else self._violations)
+        return History(self._n, values, requests, outputs, violation, self.reasons.copy())
+
+
+def history_of(n: int, requests: list[Request], values: Sequence[float], *, constrained: bool) -> History:
+    """The history of values that carry their outputs, violations and reasons for failing."""
+    plain = np.array(values, dtype=float)
+    size = next((value.outputs.size for value in values if isinstance(value, Evaluation)), None)
+    outputs = stack_outputs(values) if size is not None and len(values) * size <= MOST_NUMBERS else None
+    violation = _violation(plain, (getattr(v, "violation", 0.0) for v in values)) if constrained else None
+    reasons = {k: value.reason for k, value in enumerate(values) if type(value) is Failure}
+    return History(n, plain, requests, outputs, violation, reasons)
+
+
+def _violation(values: Array, noted: Iterable[float]) -> Array:
+    """Under linear constraints alone none is noted, since every point meets them."""
+    violation, given = np.zeros(values.size), np.fromiter(noted, float)
+    violation[: given.size] = given
+    return np.where(values < math.inf, violation, math.nan)
 
 
 def _as_arrays(request: Request) -> Array | tuple[Any, ...]:

@@ -1,16 +1,20 @@
 """Between a run and whoever evaluates: values arrive in any order, go to the journal, and count in turn."""
 
+import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 
 import numpy as np
 
 from fastdfo.protocol import Request
 from fastdfo.protocol.batches import Batch, as_batch
+from fastdfo.protocol.evaluation import Failure
 from fastdfo.protocol.status import Status
 from fastdfo.protocol.warn import warn
 from fastdfo.run.core import Run
-from fastdfo.run.journal.writer import Journal
+from fastdfo.run.journal.ending import Ending, fingerprint
+from fastdfo.run.journal.writer import Journal, Recorded
 from fastdfo.run.objective import as_evaluated
 from fastdfo.run.progress import Progress
 from fastdfo.run.result import Interrupted, Result, brief_text
@@ -21,7 +25,9 @@ MOST_POINTS_AT_ONCE = 256
 MOST_NUMBERS_AT_ONCE = 2**22
 
 # After these, the method itself chose to stop; any other stop is where the user asked for it.
-METHODS_OWN_ENDS = (Status.CONVERGED, Status.NOISE_LIMIT, Status.STALLED)
+METHODS_OWN_ENDS = (Status.CONVERGED, Status.NOISE_LIMIT, Status.STALLED, Status.INFEASIBLE)
+# After these, the same call may well go further.
+OPEN_ENDS = (Status.UNFINISHED, Status.CALLBACK, Status.MAXTIME)
 
 
 class Ledger:
@@ -41,21 +47,26 @@ class Ledger:
         self._request: Request | None = None
         self._first = 0  # the number of evaluations before `batch`
         self._held: dict[int, float] = {}  # the values of `batch` so far, by position
+        self._ending: Ending | None = None  # of the recorded run, if it had these arguments
 
     def open(self) -> None:
         """Start the run, and replay the journal."""
         run, settings = self.run, self.run.settings
         recorded = []
         if settings.journal is not None:
-            self.journal = Journal(settings.journal, settings.x0, settings.box.lower, settings.box.upper)
-            recorded = self.journal.before_restart
+            box = settings.box
+            self.journal = Journal(settings.journal, settings.x0, box.lower, box.upper, settings.objective)
+            ending = self.journal.ending
+            if ending is not None and ending.holds_for(_fingerprint(settings), settings.maxfev):
+                self._ending = ending
+            recorded = list(self._restored(self.journal.before_restart()))
             run.adopt(recorded)
         if settings.progress:
             self._progress = Progress(run)
-        run.start(recorded)
+        self._start(recorded)
         self.catch_up()
-        if self.journal is not None and run.outcome.status in METHODS_OWN_ENDS:
-            self._keep_what_was_not_replayed(self.journal)
+        if self.journal is not None:
+            self._end_replay(self.journal)
         if self._progress is not None:
             self._progress.end_replay()
 
@@ -72,6 +83,8 @@ class Ledger:
 
     def record(self, values: Mapping[int, float]) -> None:
         """Keep the values at these positions of `batch`, even if the run has stopped."""
+        if self.journal is not None and self.run.settings.objective.has_outputs:
+            self.journal.check_outputs(values)
         self._held.update(values)
         if self.journal is not None:
             self.journal.record(values)
@@ -85,9 +98,12 @@ class Ledger:
                 continue
             if self._progress is not None:
                 self._progress.show(min(self._first + len(self._held), run.settings.maxfev))
-            if run.answered not in self._held:
+            if (value := self._held.get(run.answered)) is None:
                 break
-            run.accept(self._held[run.answered])
+            if type(value) is Failure:
+                run.accept_failure(value)
+            else:
+                run.accept(value)
 
     def end_on(self, error: BaseException) -> None:
         """Close, and give `error` the result so far. For Ctrl-C, raise `Interrupted` in its place."""
@@ -100,7 +116,8 @@ class Ledger:
         self.run.abandon()
         try:
             if self.journal is not None:
-                self.journal.close()
+                with contextlib.closing(self.journal):
+                    self._mark_end(self.journal)
         finally:
             if self._progress is not None:
                 self._progress.close()
@@ -113,13 +130,21 @@ class Ledger:
         self._request, self.batch, self._first = request, as_batch(request), self.run.nfev
         if self.journal is not None:
             recorded = self.journal.begin(self.batch, self._first)
-            if recorded is None:
+            if recorded is not None:
+                self._held = {k: self._restore(value) for k, value in recorded.items()}
+            elif self._ending is None:
                 self._restart(self.journal)
-            else:
-                restore = self.run.settings.objective.restore
-                self._held = {
-                    k: restore(value, getattr(value, "outputs", None)) for k, value in recorded.items()
-                }
+
+    def _restore(self, value: float) -> float:
+        if type(value) is Failure:
+            return value
+        return self.run.settings.objective.restore(float(value), getattr(value, "outputs", None))
+
+    def _restored(self, recorded: Iterable[Recorded]) -> Iterator[Recorded]:
+        return ((points, list(map(self._restore, values))) for points, values in recorded)
+
+    def _start(self, recorded: Iterable[Recorded]) -> None:
+        self.run.start([as_evaluated(points, values) for points, values in recorded])
 
     def _restart(self, journal: Journal) -> None:
         run = self.run
@@ -127,30 +152,52 @@ class Ledger:
             f"The run left the path recorded in {journal.name!r} after {run.nfev} evaluations: an option, "
             "the release or the machine has changed. It goes on from the recorded points, as a warm start."
         )
-        run.adopt(journal.not_replayed())
-        recorded = journal.skip_to_end()
+        run.adopt(self._restored(journal.skip_to_end()))
         # With no budget left nothing can follow, and the old path may yet be resumed.
         if run.nfev < run.settings.maxfev:
             journal.mark_restart()
-        run.start(recorded)
+        self._start(self._restored(journal.everything()))
 
-    def _keep_what_was_not_replayed(self, journal: Journal) -> None:
-        if rest := journal.not_replayed():
+    def _end_replay(self, journal: Journal) -> None:
+        run, ending = self.run, self._ending
+        if ending is not None and run.outcome.status is not Status.CALLBACK:
+            # Other rounding may have led the method elsewhere, but the answer has been paid for.
+            if (run.outcome.status, run.nfev) != (ending.status, ending.nfev):
+                run.adopt(chain(self._waiting(), self._restored(journal.skip_to_end())), ending.nfev)
+                run.settle(ending.status, ending.fields)
+        elif run.outcome.status in METHODS_OWN_ENDS and not journal.all_replayed:
             warn(
                 f"The run ended after {self.run.nfev} evaluations, short of the path recorded in "
                 f"{journal.name!r}: an option, the release or the machine has changed. "
                 "The result is the best of all the recorded points."
             )
-            self.run.adopt(rest)
+            run.adopt(self._restored(journal.skip_to_end()))
+
+    def _mark_end(self, journal: Journal) -> None:
+        run = self.run
+        if run.outcome.status not in OPEN_ENDS and journal.awaits_end:
+            result = run.result()
+            fields = {name: field for name, field in result.items() if name not in ("nfev", "history")}
+            journal.mark_end(Ending(_fingerprint(run.settings), run.outcome.status, run.nfev, fields))
+
+    def _waiting(self) -> list[Recorded]:
+        """The values that have not had their turn, and now never will."""
+        held, self._held = self._held, {}
+        waiting = sorted(k for k in held if self._first + k >= self.run.nfev)
+        return [(self.batch.take(np.array(waiting)), [held[k] for k in waiting])] if waiting else []
 
     def _abandon(self) -> Result:
-        run = self.run
-        # Values that were waiting for their turn have been paid for too.
-        waiting = sorted(k for k in self._held if self._first + k >= run.nfev)
-        if waiting and run.outcome.status is Status.UNFINISHED:
-            run.adopt([as_evaluated(self.batch.take(np.array(waiting)), [self._held[k] for k in waiting])])
-        self._held = {}
-        return run.result()
+        if self.run.outcome.status is Status.UNFINISHED:
+            self.run.adopt(self._waiting())  # they have been paid for too
+        return self.run.result()
+
+
+def _fingerprint(settings: Settings) -> str:
+    """Of all that decides the path and where it ends, but for the budget and what a journal checks itself."""
+    steps = settings.tol, settings.initial_radius, settings.x_scale, settings.noise, settings.batch_size
+    method = settings.method.name, settings.options, sorted(settings.derivatives), settings.seed
+    stops = min(settings.maxiter, 2**31), settings.f_target
+    return fingerprint(method, steps, stops, settings.known, settings.objective.arguments())
 
 
 def _explain(error: BaseException, result: Result, best_value: float) -> None:

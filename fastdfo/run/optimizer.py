@@ -1,6 +1,6 @@
 """`Optimizer`: the run turned inside out."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from reprlib import repr as brief
 from typing import Any, Self
 
@@ -11,7 +11,6 @@ from fastdfo.protocol import T, checks
 from fastdfo.protocol.batches import Array
 from fastdfo.run.journal.errors import JournalError
 from fastdfo.run.ledger import Ledger
-from fastdfo.run.objective import Objective
 from fastdfo.run.result import Result
 from fastdfo.run.settings import read_settings
 
@@ -121,13 +120,7 @@ class Optimizer:
         self._check_going("tell")
         if not self._asked:
             raise RuntimeError("No points are waiting for values. Call ask() before each tell().")
-        told = dict(
-            zip(
-                self._asked,
-                _read_values(values, len(self._asked), self._ledger.run.settings.objective),
-                strict=True,
-            )
-        )
+        told = self._read(values)
         self._asked = []
         unwritten = self._advance(lambda: self._take(told))
         if unwritten is not None:
@@ -153,6 +146,14 @@ class Optimizer:
         raise TypeError(
             "An Optimizer cannot be pickled or copied. To go on later or elsewhere, use journal=."
         )
+
+    def _read(self, values: Any) -> dict[int, float]:
+        objective, batch = self._ledger.run.settings.objective, self._ledger.batch
+        items = _one_for_each(values, len(self._asked), objective.has_outputs)
+        return {
+            k: objective.read(objective.told(item, batch.point(k)), f"For row {row}, tell got")
+            for row, (k, item) in enumerate(zip(self._asked, items, strict=True))
+        }
 
     def _take(self, told: dict[int, float]) -> JournalError | None:
         """Hand the values to the run. Returns the journal's error, if it could not write them."""
@@ -181,14 +182,16 @@ class Optimizer:
             raise RuntimeError(f"The run is over, so there is nothing to {action}. Check .done; see .result.")
 
 
-def _read_values(values: Any, count: int, objective: Objective) -> list[float]:
+def _one_for_each(values: Any, count: int, has_outputs: bool) -> list[Any]:
     try:
         items = checks.items(values) if np.iterable(values) and not isinstance(values, str) else [values]
     except TypeError:
         raise TypeError(f"tell needs the values in the order of the points, not {brief(values)}.") from None
+    if has_outputs and count == 1 < len(items):  # one row's residuals, or its pair (f, c)
+        return [values if isinstance(values, Sized) else items]
     if len(items) != count:
         raise ValueError(
             f"tell got {len(items)} values, but ask gave {count} points. "
             "Give one value for each row, with NaN for an evaluation that failed."
         )
-    return [objective.read(item, f"For row {row}, tell got") for row, item in enumerate(items)]
+    return items

@@ -30,6 +30,8 @@ class Result(OptimizeResult):  # type: ignore[misc]
         The method that ran; for ``"auto"``, the one that it chose.
     history : History
         Every evaluation, in order.
+    failures : dict
+        Why each failed evaluation failed, by its index in `history`.
     noise : float
         From ``"quadratic"`` and ``"subspace"`` only: the standard deviation of the noise near `x`, or 0.0
         if none was found.
@@ -40,6 +42,11 @@ class Result(OptimizeResult):  # type: ignore[misc]
     minima_fun : ndarray of shape (m,)
         Their values.
     """
+
+    @property
+    def failures(self) -> dict[int, str]:
+        """Why each failed evaluation failed, by its index in `history`."""
+        return self.history.failures
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the convergence history. Needs matplotlib: install ``fastdfo[plot]``.
@@ -60,7 +67,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
         return self.history.plot(ax)
 
     def __dir__(self) -> list[str]:
-        return [*self, "plot"]
+        return [*self, "failures", "plot"]
 
     def __repr__(self) -> str:
         width = max(map(len, self), default=0)

@@ -1,7 +1,9 @@
 """Whatever a file holds, the reader reads it or raises a JournalError."""
 
+import base64
 import io
 import json
+import re
 import warnings
 from pathlib import Path
 
@@ -11,12 +13,17 @@ from hypothesis import strategies as st
 
 from fastdfo import JournalError, read_journal
 from fastdfo.run.journal.reader import read
+from tests.journal.outputs import Squares, run_with_outputs
 from tests.run.cases import run
 
-TEXT = Path(__file__).with_name("version-1.jsonl").read_bytes()
-LINES = TEXT.splitlines(keepends=True)
+VERSION_1, VERSION_2 = (Path(__file__).with_name(f"version-{k}.jsonl").read_bytes() for k in (1, 2))
+LINES = VERSION_1.splitlines(keepends=True)
+# Without its checksums, a changed line gets as far as the run.
+TEXTS = st.sampled_from([VERSION_1, VERSION_2, re.sub(rb'"crc":\d+', b'"crc":null', VERSION_2, count=8)])
+FIELDS = ["outputs", "failure", "violation", "sizes", "end", "given"]
 
 NUMBERS = st.integers(-2, 9) | st.floats() | st.sampled_from([2**53, 2**63, 10**400, "NaN", "-Infinity"])
+PACKED = st.binary(max_size=24).map(lambda raw: base64.b64encode(raw).decode())
 JSON = st.recursive(
     NUMBERS | st.none() | st.booleans() | st.text(max_size=3),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from("kxfi"), inner, max_size=3),
@@ -26,22 +33,25 @@ JSON = st.recursive(
 
 @st.composite
 def with_bytes_changed(draw):
-    start = draw(st.integers(0, len(TEXT)))
-    return TEXT[:start] + draw(st.binary(max_size=4)) + TEXT[start + draw(st.integers(0, 40)) :]
+    text = draw(TEXTS)
+    start = draw(st.integers(0, len(text)))
+    return text[:start] + draw(st.binary(max_size=4)) + text[start + draw(st.integers(0, 40)) :]
 
 
 @st.composite
 def with_a_field_changed(draw):
-    k = draw(st.integers(0, len(LINES) - 1))
-    line = json.loads(LINES[k])
-    line[draw(st.sampled_from(sorted(line)))] = draw(NUMBERS | JSON)
-    return b"".join([*LINES[:k], json.dumps(line).encode(), b"\n", *LINES[k + 1 :]])
+    lines = draw(TEXTS).splitlines(keepends=True)
+    k = draw(st.integers(0, len(lines) - 1))
+    line = json.loads(lines[k])
+    line[draw(st.sampled_from(sorted(line) + FIELDS))] = draw(NUMBERS | JSON | PACKED)
+    return b"".join([*lines[:k], json.dumps(line).encode(), b"\n", *lines[k + 1 :]])
 
 
 @st.composite
 def with_lines_moved(draw):
+    lines = draw(TEXTS).splitlines(keepends=True)
     return b"".join(
-        LINES[: draw(st.integers(0, len(LINES)))] + draw(st.lists(st.sampled_from(LINES), max_size=3))
+        lines[: draw(st.integers(0, len(lines)))] + draw(st.lists(st.sampled_from(lines), max_size=3))
     )
 
 
@@ -53,7 +63,12 @@ def test_a_file_is_read_and_resumed_or_refused_untouched(tmp_path_factory, text)
     try:
         before = read_journal(path)
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            result = run(lambda x: 1.0, [1, 2], bounds=[(0, None), (None, None)], journal=path, maxfev=12)
+            keywords = {"x0": [1, 2], "bounds": [(0, None), (None, None)], "journal": path, "maxfev": 12}
+            if b"constrained" in text:
+                objective = Squares("constrained", describe=lambda: {"constraints": (0.0, 1.0)})
+                result = run_with_outputs(lambda x: [1.0, 2.0], objective, **keywords)
+            else:
+                result = run(lambda x: 1.0, **keywords)
     except JournalError as error:
         assert path.name in str(error)
         assert path.read_bytes() == text
@@ -86,10 +101,17 @@ def test_an_oversized_line_is_refused_without_reading_it(lines_before):
     assert file.served < 300_000
 
 
-@pytest.mark.parametrize("opening", [b"[", b'{"k":'])
+def test_version_2_has_a_longest_line_too():
+    file = Endless(b"".join(VERSION_2.splitlines(keepends=True)[:3]))
+    with pytest.raises(JournalError, match="longer than any line"):
+        read(io.BufferedReader(file), "endless")
+    assert file.served < 2**26 + 300_000
+
+
+@pytest.mark.parametrize("opening", [b"[", b'{"k":', b'["\\"]",'])
 def test_a_deeply_nested_line_is_refused_without_parsing_it(opening):
     with pytest.raises(JournalError, match="line 4: it has more brackets"):
-        read(io.BytesIO(b"".join(LINES[:3]) + opening * 10_000 + b"\n"), "nested")
+        read(io.BytesIO(b"".join(LINES[:3]) + opening * 9_000 + b"\n"), "nested")
 
 
 def test_a_huge_n_takes_no_memory():

@@ -16,7 +16,9 @@ def test_thirty_and_then_sixty_equal_one_run_of_sixty(path, tmp_path, method):
     assert_same(resumed, run(maxfev=60, **keywords))
     assert_same_history(read_journal(path), resumed.history)
     assert spy.calls == resumed.nfev
-    assert path.read_bytes() == (tmp_path / "whole").read_bytes()
+    *earlier, last = path.read_bytes().splitlines(keepends=True)
+    without_first_end = [line for line in earlier if not line.startswith(b'{"end"')]
+    assert b"".join([*without_first_end, last]) == (tmp_path / "whole").read_bytes()
 
 
 def test_a_file_cut_at_any_byte_resumes_to_the_same_file(path, monkeypatch):
@@ -108,7 +110,7 @@ def test_a_resume_after_a_restart_is_exact_and_may_itself_restart(path, tmp_path
 def test_a_restart_keeps_values_that_lie_beyond_a_gap(path):
     whole = run(journal=path, maxfev=7).history
     lines = path.read_text().splitlines(keepends=True)
-    path.write_text("".join(lines[:4] + lines[8:]))
+    path.write_text("".join(lines[:4] + lines[8:-1]))
     with pytest.warns(RuntimeWarning):
         result = run(journal=path, maxfev=9, initial_radius=0.3)
     assert np.array_equal(result.history.x[:3], whole.x[[0, 5, 6]])

@@ -1,77 +1,106 @@
-"""The lines of a journal, to bytes and back. `repr` of a float reads back to the same bits."""
+"""The lines of a journal, to bytes and back."""
 
 import json
 import math
-import sys
-from reprlib import repr as brief
+import re
+import struct
+import zlib
 from typing import Any
 
 import numpy as np
 
 from fastdfo.protocol.batches import Array, Batch, Probes
+from fastdfo.protocol.evaluation import Evaluation, Failure
+from fastdfo.run.journal import fields
 from fastdfo.run.journal.errors import BadLine
+from fastdfo.run.journal.fields import Line
 
 FORMAT = "fastdfo journal"
-VERSION = 1
-
-# JSON has no numbers for these. Python's `float` and JavaScript's `Number` both read the strings.
-NOT_FINITE = ("NaN", "-NaN", "Infinity", "-Infinity")
-
-Line = dict[str, Any]
+VERSION = 2
+MOST_BRACKETS = 100
+STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
 
 
-def header_line(n: int) -> bytes:
-    return _encode({"format": FORMAT, "version": VERSION, "n": n})
+def header_line(n: int, version: int = VERSION) -> bytes:
+    return encode({"format": FORMAT, "version": version, "n": n})
 
 
-def problem_line(x0: Array, lower: Array, upper: Array) -> bytes:
-    return _encode({"x0": x0.tolist(), "lower": _limits(lower), "upper": _limits(upper)})
+def problem_line(kind: str, x0: Array, lower: Array, upper: Array, given: dict[str, str]) -> bytes:
+    line = {"kind": kind, "x0": x0.tolist(), "lower": _limits(lower), "upper": _limits(upper)}
+    return encode(line | ({"given": given} if given else {}) | {"crc": checksum((), x0, lower, upper)})
 
 
 def batch_line(batch: Batch) -> bytes:
     """The line that announces a batch; nothing for a single point."""
+    size = len(batch)
     if isinstance(batch, Probes):
-        return _encode({"batch": len(batch), "base": batch.base.tolist()})
-    return _encode({"batch": len(batch)}) if len(batch) > 1 else b""
+        return encode({"batch": size, "base": batch.base.tolist(), "crc": checksum((size,), batch.base)})
+    return encode({"batch": size, "crc": checksum((size,))}) if size > 1 else b""
 
 
-def evaluation_line(k: int, batch: Batch, position: int, value: float) -> bytes:
+def evaluation_line(
+    k: int, batch: Batch, position: int, value: float, sizes: list[int] | None = None
+) -> bytes:
     """Evaluation `k` of the run, which is the point at `position` in `batch`."""
+    point: tuple[int, float] | Array
     if isinstance(batch, Probes):
-        point = f'"i":{batch.indices[position]},"xi":{float(batch.coordinates[position])!r}'
+        point = batch.indices.item(position), batch.coordinates.item(position)
+        where = f'"i":{point[0]},"xi":{point[1]!r}'
     else:
-        point = f'"x":[{",".join(map(repr, batch.rows[position].tolist()))}]'
-    return f'{{"k":{k},{point},"f":{_value_text(value)}}}\n'.encode()
+        point = batch.rows[position]
+        where = f'"x":{fields.vector_text(point)}'
+    more = ""
+    if isinstance(value, Evaluation):
+        more = f',"violation":{fields.value_text(value.violation)}' if value.violation else ""
+        more += f',"sizes":[{",".join(map(str, sizes))}]' if sizes else ""
+        more += f',"outputs":{fields.outputs_text(value.outputs)}'
+    elif isinstance(value, Failure):
+        more = f',"failure":{json.dumps(value.reason)}'
+    crc = evaluation_checksum(k, point, value)
+    return f'{{"k":{k},{where},"f":{fields.value_text(value)}{more},"crc":{crc}}}\n'.encode()
+
+
+def read_value(line: Line) -> float:
+    """The value on an evaluation's line, with its outputs or the reason for its failure."""
+    value = fields.any_number(line, "f")
+    if "outputs" in line:
+        violation = fields.any_number(line, "violation") if "violation" in line else 0.0
+        return Evaluation(value, fields.outputs(line), violation)
+    return Failure(fields.text(line, "failure")) if "failure" in line and math.isnan(value) else value
 
 
 def restart_line(count: int) -> bytes:
-    return _encode({"restart": count})
+    return encode({"restart": count})
 
 
-def _encode(line: Line) -> bytes:
+def evaluation_checksum(k: int, point: tuple[int, float] | Array, value: float) -> int:
+    """`point` is a whole one, or a probe's index and coordinate."""
+    numbers, arrays = ((k, value, *point), ()) if isinstance(point, tuple) else ((k, value), (point,))
+    if isinstance(value, Evaluation):
+        return checksum(numbers, *arrays, np.array([value.violation]), value.outputs)
+    return checksum(numbers, *arrays)
+
+
+def checksum(numbers: tuple[float, ...], *arrays: Array) -> int:
+    """The CRC-32 of all as float64, however they were spelt. Not every tool keeps a sign of 0 or of NaN."""
+    plain = [number + 0.0 if number == number else math.nan for number in numbers]
+    crc = zlib.crc32(struct.pack(f"<{len(plain)}d", *plain))
+    for array in arrays:
+        crc = zlib.crc32(np.where(array == 0, 0.0, array).astype("<f8", copy=False).data, crc)
+    return crc
+
+
+def encode(line: Line) -> bytes:
     return json.dumps(line, separators=(",", ":"), allow_nan=False).encode() + b"\n"
-
-
-def _limits(side: Array) -> list[float | None] | None:
-    if np.isinf(side).all():
-        return None
-    return [limit if math.isfinite(limit) else None for limit in side.tolist()]
-
-
-def _value_text(value: float) -> str:
-    if math.isfinite(value):
-        return repr(value)
-    sign = "-" if math.copysign(1, value) < 0 else ""
-    return f'"{sign}{"NaN" if math.isnan(value) else "Infinity"}"'
 
 
 def decode(text: bytes) -> Line | None:
     """The object on a line, or None if it is not JSON."""
     # Counting brackets first keeps deep nesting away from the parser's recursion.
-    if text.count(b"{") > 8 or text.count(b"[") > 8:
+    if _has_many_brackets(text) and _has_many_brackets(without_strings(text)):
         raise BadLine("it has more brackets than any line of a journal")
     try:
-        line = json.loads(text.decode())
+        line: Any = json.loads(text.decode())
     except ValueError:
         return None
     if not isinstance(line, dict):
@@ -79,46 +108,15 @@ def decode(text: bytes) -> Line | None:
     return line
 
 
-def whole(line: Line, key: str, low: int, high: int) -> int:
-    """A field that is a whole number from `low` to `high`."""
-    value: Any = line.get(key)
-    if type(value) not in (int, float) or not low <= value <= high or value % 1:
-        wanted = low if low == high else f"a whole number from {low} to {high}"
-        raise _wrong(line, key, str(wanted))
-    return int(value)
+def without_strings(text: bytes) -> bytes:
+    return STRINGS.sub(b"", text)
 
 
-def number(line: Line, key: str) -> float:
-    """A field that is a finite number."""
-    value: Any = line.get(key)
-    if type(value) not in (int, float) or not abs(value) <= sys.float_info.max:
-        raise _wrong(line, key, "a finite number")
-    return float(value)
+def _has_many_brackets(text: bytes) -> bool:
+    return text.count(b"{") + text.count(b"[") > MOST_BRACKETS
 
 
-def function_value(line: Line) -> float:
-    return float(line["f"]) if line.get("f") in NOT_FINITE else number(line, "f")
-
-
-def vector(line: Line, key: str, n: int, missing: float | None = None) -> Array:
-    """A field that lists n finite numbers. If `missing` is given, null stands for it."""
-    items = line.get(key)
-    if items is None and missing is not None and key in line:
-        return np.broadcast_to(missing, n)
-    kinds = {int, float} if missing is None else {int, float, type(None)}
-    if isinstance(items, list) and len(items) == n and set(map(type, items)) <= kinds:
-        try:
-            numbers = np.array(items, dtype=np.float64)
-        except OverflowError:
-            pass
-        else:
-            finite = np.isfinite(numbers)
-            if missing is not None and n - finite.sum() == items.count(None):
-                return np.where(finite, numbers, missing)
-            if finite.all():
-                return numbers
-    raise _wrong(line, key, f"a list of {n} finite numbers")
-
-
-def _wrong(line: Line, key: str, wanted: str) -> BadLine:
-    return BadLine(f'"{key}" should be {wanted}, but is {brief(line[key]) if key in line else "missing"}')
+def _limits(side: Array) -> list[float | None] | None:
+    if np.isinf(side).all():
+        return None
+    return [limit if math.isfinite(limit) else None for limit in side.tolist()]

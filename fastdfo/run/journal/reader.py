@@ -1,21 +1,21 @@
 """Reading a journal's file, which may be torn, damaged, or something else altogether."""
 
 import codecs
+import contextlib
 import os
 import re
 from typing import BinaryIO, NamedTuple
 
-import numpy as np
-
-from fastdfo.run.history import History
-from fastdfo.run.journal import lines
-from fastdfo.run.journal.contents import Contents, evaluations
+from fastdfo.run.history import History, history_of
+from fastdfo.run.journal import fields, lines
+from fastdfo.run.journal.contents import Contents, Unread
 from fastdfo.run.journal.errors import BadLine, JournalError
-from fastdfo.run.journal.lines import Line
+from fastdfo.run.journal.fields import Line
 
 # A line may take this many bytes, and that many more for each variable: three numbers with room to spare.
 LINE_BYTES = 2**16
 BYTES_PER_VARIABLE = 128
+BYTES_FOR_OUTPUTS = 2**26  # and from version 2 that many more, for outputs or for the fields of a result
 MOST_VARIABLES = 2**31
 
 
@@ -55,28 +55,40 @@ def read_journal(path: str | os.PathLike[str]) -> History:
     name = os.path.expanduser(os.fsdecode(path))
     with open(name, "rb") as file:
         n, contents, _, _ = read(file, name)
-    recorded = evaluations(contents.entries) if contents else []
-    values = np.concatenate([np.empty(0), *(evaluated.values for evaluated in recorded)])
-    return History(n, values, [evaluated.points for evaluated in recorded])
+    recorded = [entry.in_order() for entry in (contents.entries if contents else ()) if len(entry)]
+    values = [value for _, _, entry_values in recorded for value in entry_values]
+    constrained = contents is not None and contents.kind == "constrained"
+    return history_of(n, [points for _, points, _ in recorded], values, constrained=constrained)
 
 
 def read(file: BinaryIO, name: str) -> Reading:
     """Read all of `file`, or raise a JournalError."""
     source = _Source(file)
-    n = _read_header(source, name)
-    source.longest += n * BYTES_PER_VARIABLE
+    version, n = _read_header(source, name)
+    source.longest += n * BYTES_PER_VARIABLE + (BYTES_FOR_OUTPUTS if version > 1 else 0)
     try:
         if not n or (problem := source.next_line()) is None:
             return Reading(n, None, 0, False)
-        contents = Contents(n, problem)
+        contents = Contents(version, n, problem)
         while (line := source.next_line()) is not None:
-            contents.add(line)
+            contents.add(line, source.start)
     except BadLine as fault:
         raise JournalError(
             f"The journal {name!r} is damaged at line {source.number}: {fault}. "
             "Repair that line, or keep a copy of the file and delete from that line to the end."
         ) from None
     return Reading(n, contents, source.end, source.lacks_newline)
+
+
+def read_again(file: BinaryIO, name: str, value: Unread) -> float:
+    """`value` with its outputs."""
+    file.seek(value.offset)
+    with contextlib.suppress(BadLine):
+        if (line := lines.decode(file.readline().removeprefix(codecs.BOM_UTF8))) and "outputs" in line:
+            again = lines.read_value(line)
+            if again.hex() == value.hex():
+                return again
+    raise JournalError(f"The journal {name!r} was changed while it was being replayed. Call again.")
 
 
 class _Source:
@@ -88,6 +100,7 @@ class _Source:
         self.longest = LINE_BYTES
         self.text = b""  # of the line read last, stripped
         self.number = 0
+        self.start = 0  # of that line
         self.end = 0
         self.lacks_newline = False
 
@@ -98,11 +111,12 @@ class _Source:
             return None
         line, number, ended = lines.decode(self.text), self.number, raw.endswith(b"\n")
         if line is not None:
-            self.end, self.lacks_newline = self._offset, not ended
+            self.start, self.end, self.lacks_newline = self._offset - len(raw), self._offset, not ended
             return line
         # An editor may have put a newline after a torn line. A crash may have left zero bytes there.
-        cut_short = self.text.startswith(b"{") and b"}" not in self.text
-        if (not ended and b"}{" not in self.text) or (cut_short and not self._next_filled()):
+        bare = lines.without_strings(self.text)
+        cut_short = bare.startswith(b"{") and bare.count(b"}") < bare.count(b"{")
+        if (not ended and b"}{" not in bare) or (cut_short and not self._next_filled()):
             return None
         self.number = number
         raise BadLine("it is not valid JSON")
@@ -119,12 +133,13 @@ class _Source:
         return raw
 
 
-def _read_header(source: _Source, name: str) -> int:
-    """The number of variables; 0 if the file is empty, or holds only the start of a header."""
+def _read_header(source: _Source, name: str) -> tuple[int, int]:
+    """The version and the number of variables; zeros if the file holds at most the start of a header."""
     try:
         header = source.next_line()
-        if header is None and lines.header_line(0).startswith(re.sub(rb'(?<="n":)\d+$', b"", source.text)):
-            return 0
+        start = re.sub(rb'(?<="n":)\d+$', b"", source.text)
+        if header is None and any(lines.header_line(0, version).startswith(start) for version in (1, 2)):
+            return 0, 0
     except BadLine:
         header = None
     if header is None or header.get("format") != lines.FORMAT:
@@ -138,12 +153,12 @@ def _read_header(source: _Source, name: str) -> int:
             "Check the path; for a new run, name a file that does not exist yet."
         )
     try:
-        version = lines.whole(header, "version", 1, MOST_VARIABLES)
+        version = fields.whole(header, "version", 1, MOST_VARIABLES)
         if version > lines.VERSION:
             raise JournalError(
                 f"The journal {name!r} has format version {version}, but this release of fastdfo reads "
                 f"versions up to {lines.VERSION}. Upgrade fastdfo."
             )
-        return lines.whole(header, "n", 1, MOST_VARIABLES)
+        return version, fields.whole(header, "n", 1, MOST_VARIABLES)
     except BadLine as fault:
         raise JournalError(f"The journal {name!r} is damaged at line {source.number}: {fault}.") from None
