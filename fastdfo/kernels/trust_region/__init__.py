@@ -3,6 +3,6 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from fastdfo.kernels.trust_region import ball, ellipsoid, interpolant, polytope
+    from fastdfo.kernels.trust_region import ball, ellipsoid, interpolant, outputs, polytope
 
-__all__ = ["ball", "ellipsoid", "interpolant", "polytope"]
+__all__ = ["ball", "ellipsoid", "interpolant", "outputs", "polytope"]
