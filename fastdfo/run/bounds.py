@@ -9,6 +9,9 @@ from scipy.optimize import Bounds
 
 from fastdfo.protocol import checks
 from fastdfo.protocol.batches import Array, Indices
+from fastdfo.protocol.warn import warn
+
+_SIDES = "For an array of lows and one of highs, give scipy.optimize.Bounds(lows, highs)."
 
 
 class Box(NamedTuple):
@@ -25,8 +28,8 @@ class Box(NamedTuple):
         return np.minimum(np.maximum(x, self.lower), self.upper) if self.bounded else x.copy()
 
 
-def read_bounds(bounds: Any, n: int) -> Box:
-    """The bounds of n variables."""
+def read_bounds(bounds: Any, n: int, start: Array | None = None) -> Box:
+    """The bounds of n variables. `start` may show that they were meant in another way."""
     if isinstance(bounds, Box):
         return bounds
     if bounds is None:
@@ -35,8 +38,16 @@ def read_bounds(bounds: Any, n: int) -> Box:
     lows, highs = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else _unzip(bounds, n)
     lower, upper = _side(lows, -math.inf, n), _side(highs, math.inf, n)
     (empty,) = (~(lower <= upper) | (lower == math.inf) | (upper == -math.inf)).nonzero()
+    may_be_sides = n == 2 and not isinstance(bounds, Bounds) and len(lows) == 2
+    meant_sides = may_be_sides and start is not None and _fits_only_as_sides(lower, upper, start)
     if empty.size:
-        raise _empty(f"bounds for variable {empty[0]}", lower[empty[0]], upper[empty[0]])
+        error = _empty(f"bounds for variable {empty[0]}", lower[empty[0]], upper[empty[0]])
+        raise ValueError(f"{error} {_SIDES}") if meant_sides else error
+    if meant_sides:
+        warn(
+            f"bounds is read as a (low, high) pair for each variable, so x[0] is in [{lower[0]}, {upper[0]}] "
+            f"and x[1] in [{lower[1]}, {upper[1]}], and x0 lies outside those. {_SIDES}"
+        )
     sizes = np.abs(np.concatenate([lower, upper]))
     finite = sizes[sizes < math.inf]
     extent = math.inf if finite.size == sizes.size else float(finite.max(initial=0.0))
@@ -59,6 +70,14 @@ def read_interval(bounds: Any) -> Box:
     return Box(np.array([lower]), np.array([upper]), np.arange(int(lower < upper)), bool(finite), extent)
 
 
+def _fits_only_as_sides(lower: Array, upper: Array, start: Array) -> bool:
+    """Whether `start` is outside two pairs, but inside them if the first holds lows and the second highs."""
+    (a, c), (b, d), (x, y) = lower.tolist(), upper.tolist(), start.tolist()
+    as_pairs = a <= x <= b and c <= y <= d
+    # None stands for no bound in either reading.
+    return not as_pairs and a <= x and (x <= c or c == -math.inf) and (b <= y or b == math.inf) and y <= d
+
+
 def _empty(name: str, low: float, high: float) -> ValueError:
     return ValueError(
         f"{name} are ({low}, {high}), which no number lies within. "
@@ -72,8 +91,7 @@ def _unzip(pairs: Any, n: int) -> tuple[list[Any], list[Any]]:
         lows, highs = [low for low, _ in rows], [high for _, high in rows]
     except (TypeError, ValueError):
         raise ValueError(
-            f"bounds must be a (low, high) pair for each variable, not {brief(pairs)}. "
-            "For an array of lows and one of highs, give scipy.optimize.Bounds(lows, highs)."
+            f"bounds must be a (low, high) pair for each variable, not {brief(pairs)}. {_SIDES}"
         ) from None
     if len(lows) not in (1, n):
         raise ValueError(f"bounds has {len(lows)} pairs for {n} variables. Give a (low, high) pair for each.")
