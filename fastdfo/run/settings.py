@@ -97,7 +97,7 @@ def read_settings(
     """Check every argument, or raise an error that names the wrong one and the fix."""
     start = _read_start(x0)
     n = start.size
-    box = read_bounds(bounds, n)
+    box = read_bounds(bounds, n, start)
     batch_size = checks.count("batch_size", batch_size)
     chosen = find_method(method, box.free.size, batch_size)
     _check_fit(chosen, box, constraints, batch_size)
