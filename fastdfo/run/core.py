@@ -154,8 +154,11 @@ class Run:
         found = self.best_value < INF
         if not found and status not in (Status.UNFINISHED, Status.UNBOUNDED, Status.CALLBACK):
             status, message = Status.ALL_FAILED, ""
+        message = message or MESSAGES[status]
+        if found and self._report.get("noise"):
+            message += " fun is the luckiest draw of the noise; evaluate x again for a fair value."
         result = Result(
-            message=message or MESSAGES[status],
+            message=message,
             success=status in SUCCESSES,
             status=status,
             fun=float(self.best_value) if found else math.nan,
