@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from fastdfo.methods import auto, conn_toint
 from fastdfo.methods.direct import cycles, nelder_mead
+from fastdfo.methods.first_round import with_first_round
 from fastdfo.methods.global_search import annealed_simplex, annealing, multistart, smoothing
 from fastdfo.methods.gradient import conjugate_gradients, newton, quasi_newton, steepest_descent, trust_region
 from fastdfo.methods.scalar import newton as scalar_newton
@@ -33,8 +34,14 @@ def _scalar_method(name: str, searcher: Searcher, *, takes_derivatives: bool = F
 
 
 INTERPOLATION_METHODS = (
-    Method("quadratic", auto.solve_quadratic, takes_bounds=True, takes_batch_size=True, max_variables=1_000),
-    Method("subspace", auto.solve_subspace, takes_bounds=True, takes_batch_size=True),
+    Method(
+        "quadratic",
+        with_first_round(auto.solve_quadratic),
+        takes_bounds=True,
+        takes_batch_size=True,
+        max_variables=1_000,
+    ),
+    Method("subspace", with_first_round(auto.solve_subspace), takes_bounds=True, takes_batch_size=True),
     Method("conn-toint", conn_toint.solve, max_variables=100),
 )
 LOCAL_METHODS = (

@@ -9,6 +9,8 @@ from fastdfo.methods.sensing.foothold import FLAT
 from fastdfo.methods.sensing.noise import FAINT, NoiseLevel
 from fastdfo.methods.sensing.penalties import without_penalties
 from fastdfo.methods.trust_region.descent import Descent
+from fastdfo.methods.trust_region.model import Model
+from fastdfo.methods.trust_region.rounds import Rounds
 from fastdfo.protocol import Outcome, Problem, Steps
 from fastdfo.protocol.status import Status
 
@@ -24,7 +26,7 @@ def _descend(noise: NoiseLevel, problem: Problem, first: float) -> Steps[Outcome
     model, outcome = (yield from first_model(problem, first, noise)), FLAT
     first = model.best if model else first
     while model is not None:
-        before, descent = model.best, Descent(model, problem.tol)
+        before, descent = model.best, _descent(problem, model)
         outcome = yield from descent.steps()
         has_gained = before - model.best > WORTH_A_RESTART * (first - model.best)
         if outcome.status is Status.NOISE_LIMIT and noise.at(model.best) > FAINT * abs(first):
@@ -35,3 +37,8 @@ def _descend(noise: NoiseLevel, problem: Problem, first: float) -> Steps[Outcome
         else:
             break
     return outcome
+
+
+def _descent(problem: Problem, model: Model) -> Descent:
+    size = problem.batch_size
+    return Descent(model, problem.tol) if size == 1 else Rounds(model, problem.tol, size, problem.rng)

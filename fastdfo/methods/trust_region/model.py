@@ -26,6 +26,7 @@ class Model(Region):
         n, self.noise = self.n, noise
         self.best = self.largest_rise = self.deviation = math.inf
         self.reach, self.fitted_radius, self.rescaling, self.is_fresh = FIRST_REACH, radius, 1.0, True
+        self.reshape_period = RESHAPE_PERIOD * n  # in fits
         self._coefficients = np.zeros((n + 1, n))
         self.H, self.g = self._coefficients[:n], self._coefficients[n]
         self._capacity = max(min(POINTS_PER_VARIABLE * n, MOST_POINTS), 2 * n) + 1
@@ -66,6 +67,20 @@ class Model(Region):
                 self.rescaling *= math.sqrt(height)
             self.best_row, self.best = slot, value
 
+    def add_all(self, points: Array, values: Array) -> None:
+        """Add several points, with no fit between. A full sample drops its farthest for each."""
+        for k in np.argsort(values, kind="stable"):
+            if not self.room:
+                self.farthest_row = np.square(self.steps_to(self.points)).sum(axis=1).argmax()
+            self.add(points[k], float(values[k]))
+
+    def make_room(self, capacity: int) -> None:
+        """Let the sample hold at least so many points."""
+        if (more := min(capacity, MOST_POINTS) - self._capacity) > 0:
+            self._capacity += more
+            self._sample = np.vstack([self._sample, np.zeros((more, self.n + 1))])
+            self._points, self._values = self._sample[:, : self.n], self._sample[:, self.n]
+
     def bent(self, value: float) -> float:
         """The rise from the best value to `value`, as the model sees it."""
         rise = value - self.best
@@ -76,7 +91,7 @@ class Model(Region):
         """Fit for the present radius. After a new point, also revise the axes, the reach and the bend."""
         if self.is_fresh:
             self.fits += 1
-            if self.fits % (RESHAPE_PERIOD * self.n) == 0:
+            if self.fits % self.reshape_period == 0:
                 self._pick(kernels.trust_region.ellipsoid.even_out)(self.frame, self.H)
         self.absolute_noise, self.relative_noise = self.noise.absolute, self.noise.relative + ROUNDING
         self._fit(self.record, self._sample, self.frame, self._coefficients, self._precision)

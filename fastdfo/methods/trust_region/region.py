@@ -37,6 +37,11 @@ class Region(State):
         """The gradient's variance along `direction`, which becomes the one in which it is greatest."""
         return self._pick(kernels.trust_region.ellipsoid.find_doubt)(self._precision, self.direction)
 
+    def doubts(self) -> Array:
+        """Orthonormal directions as rows, first those along which the gradient is least known."""
+        is_finite = np.isfinite(self._precision).all()
+        return np.linalg.svd(self._precision)[2][::-1] if is_finite else np.eye(self.n)
+
     def minimize(self, g: Array, H: Array, wall: Array | None = None) -> tuple[float, float]:
         """Set `step` and `point` to a minimiser of g·s + s·H·s/2 in the region, the box and behind the wall.
 
