@@ -1,7 +1,7 @@
 """A sample of points with many outputs each, and the quadratic that one factorisation gives every output."""
 
 import numpy as np
-from scipy.linalg.lapack import dpotrs, dtrtri
+from scipy.linalg.lapack import dpotrs
 
 from fastdfo.methods.trust_region.region import Region
 from fastdfo.protocol import Backend, kernels
@@ -107,12 +107,6 @@ class OutputModel(Region):
     def hessian(self, multipliers: Array) -> Array:
         """That of the sum of the outputs times their multipliers."""
         return (self.offsets.T * self.interpolate(self.rises.dot(multipliers))[1]).dot(self.offsets)
-
-    def doubts(self) -> tuple[Array, Array]:
-        """The slopes' variance along each of its principal directions, greatest first, and those as rows."""
-        root = np.nan_to_num(dtrtri(self._precision)[0], posinf=0.0, neginf=0.0)
-        variances, directions = np.linalg.eigh(root.dot(root.T))
-        return variances[::-1], directions.T[::-1]
 
     def even_out(self, H: Array) -> None:
         """Turn and stretch the axes towards those in which H curves evenly. H is rewritten for them."""

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from fastdfo.kernels.trust_region.state import State
 from fastdfo.protocol import Backend, kernels
@@ -37,10 +38,11 @@ class Region(State):
         """The gradient's variance along `direction`, which becomes the one in which it is greatest."""
         return self._pick(kernels.trust_region.ellipsoid.find_doubt)(self._precision, self.direction)
 
-    def doubts(self) -> Array:
-        """Orthonormal directions as rows, first those along which the gradient is least known."""
-        is_finite = np.isfinite(self._precision).all()
-        return np.linalg.svd(self._precision)[2][::-1] if is_finite else np.eye(self.n)
+    def doubts(self) -> tuple[Array, Array]:
+        """The gradient's variance along each of its principal directions, greatest first; those as rows."""
+        root = np.nan_to_num(dtrtri(self._precision)[0], posinf=0.0, neginf=0.0)
+        variances, directions = np.linalg.eigh(root.dot(root.T))
+        return variances[::-1], directions.T[::-1]
 
     def minimize(self, g: Array, H: Array, wall: Array | None = None) -> tuple[float, float]:
         """Set `step` and `point` to a minimiser of g·s + s·H·s/2 in the region, the box and behind the wall.

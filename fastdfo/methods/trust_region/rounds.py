@@ -95,7 +95,7 @@ class Rounds(Descent):
             is_new = np.linalg.norm(end - first) >= SAME_STEP * np.linalg.norm(first)
             ends.append(end if is_new else self._approach(multiple * first))
             points.append(model.point.copy())
-        doubts = model.doubts()
+        _, doubts = model.doubts()
         probes = chain(((end, direction) for end in ends[:2] for direction in doubts), self._at_random(first))
         points += [
             self._probe(end, spread * direction) for end, direction in islice(probes, self._size - len(ends))
@@ -117,7 +117,7 @@ class Rounds(Descent):
         return model.point.copy()
 
     def _approach(self, step: Array) -> Array:
-        """Set the model's point as near to `step` as the bounds and any wall allow. Returns the step to it."""
+        """Set the model's point as near to `step` as bounds and any wall allow. Returns the step to it."""
         return self._minimize_within(2 * math.sqrt(step @ step) + 1e-100, -step, np.eye(step.size))
 
     def _minimize_within(self, radii: float, g: Array, H: Array) -> Array:
