@@ -1,7 +1,7 @@
 """The many-output model's system. See `fastdfo.kernels.trust_region.outputs`."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 
 from fastdfo.protocol.batches import Array
 
@@ -39,7 +39,7 @@ def _cholesky(K: Array) -> Array:
     """The upper factor of K, with as much more on its diagonal as rounding makes necessary."""
     for extra in (0.0, 1e-12, 1e-9, 1e-6):
         try:
-            return np.linalg.cholesky(K + extra * np.diag(K.diagonal())).T
+            return cholesky(K + extra * np.diag(K.diagonal()), check_finite=False)
         except np.linalg.LinAlgError:
             continue
     return np.diag(np.sqrt(K.diagonal()))

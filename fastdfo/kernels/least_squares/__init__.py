@@ -1,0 +1,8 @@
+"""The steps of a fit."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from fastdfo.kernels.least_squares import squares
+
+__all__ = ["squares"]

@@ -1,0 +1,34 @@
+"""Points that are chosen for the sample's sake: they tell most about the Jacobian where it is least known."""
+
+import numpy as np
+
+from fastdfo.methods.least_squares.model import FitModel
+from fastdfo.protocol.batches import Array
+
+
+def doubtful_directions(model: FitModel, least: int, most: int, enough: float) -> Array:
+    """From `least` to `most` directions, as rows: those in which the slopes' variance is above `enough`."""
+    if most == 1:
+        model.doubt()
+        return model.direction[None]
+    variances, directions = model.doubts()
+    return directions[: min(max(least, np.count_nonzero(variances > enough)), most)]
+
+
+def points_about(model: FitModel, middle: Array, moves: Array, wall: Array | None) -> Array:
+    """For each row of `moves`, the point at the step middle ± move.
+
+    It is the one downhill, unless a bound or the wall is in the way.
+    """
+    moves = np.where(moves.dot(model.gradient())[:, None] < 0, moves, -moves)
+    if wall is None and not model.is_bounded:
+        return model.points_at(middle + moves)
+    ahead, behind = (_allowed(model, middle + side, wall) for side in (moves, -moves))
+    forwards, backwards = (((model.steps_to(side) - middle) * moves).sum(axis=1) for side in (ahead, behind))
+    return np.where((2 * forwards >= -backwards)[:, None], ahead, behind)
+
+
+def _allowed(model: FitModel, steps: Array, wall: Array | None) -> Array:
+    if wall is not None:
+        steps = steps - np.outer(np.maximum(steps.dot(wall[:-1]) - wall[-1], 0.0), wall[:-1])
+    return model.points_at(steps)

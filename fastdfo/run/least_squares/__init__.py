@@ -1,0 +1,127 @@
+"""`least_squares`: a fit, on the same run as `minimize`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fastdfo.methods.least_squares import METHOD
+from fastdfo.protocol import checks
+from fastdfo.run.evaluation import run_to_end
+from fastdfo.run.least_squares import arguments
+from fastdfo.run.least_squares.objective import Fit
+from fastdfo.run.result import Result
+from fastdfo.run.settings import Settings, read_settings
+
+
+def least_squares(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    *,
+    args: Any = (),
+    kwargs: dict[str, Any] | None = None,
+    bounds: Any = None,
+    loss: str | Callable[..., Any] = "linear",
+    f_scale: float = 1.0,
+    jac_sparsity: Any = None,
+    covariance: bool | None = None,
+    **keywords: Any,
+) -> Result:
+    """Fit parameters by least squares, from the values of the residuals alone.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args, **kwargs)`` returns the residuals, of shape (m,). `x` is a fresh float64 array of
+        shape (n,). A residual that is NaN or infinite fails the evaluation, and so does a lone NaN.
+    x0 : array_like of shape (n,)
+        The start. It is moved into the bounds if it lies outside them.
+    args : tuple, optional
+        Further arguments of `fun`.
+    kwargs : dict, optional
+        Its keyword arguments.
+    bounds : (lower, upper) or scipy.optimize.Bounds, optional
+        Each side is a number or n numbers, as in SciPy's ``least_squares``. No call lies outside them. None
+        or inf means no bound, and equal bounds fix a variable.
+    loss : {"linear", "soft_l1", "huber", "cauchy", "arctan"} or callable, optional
+        The cost is half the sum of ``f_scale**2 * rho((r / f_scale)**2)``. All but the first discount
+        outliers. A callable takes the squares z, and returns rho(z) and its first two derivatives, as an
+        array of shape (3, m).
+    f_scale : float, optional
+        The size of residual beyond which a robust loss discounts it.
+    jac_sparsity : array_like or sparse array of shape (m, n), optional
+        Zero where a residual does not depend on a variable. By default that is found out.
+    covariance : bool, optional
+        Whether to work out the result's `covariance`. By default it is, unless that would take more than
+        a second or two.
+    **keywords
+        Those of `minimize`, such as `maxfev`, `tol`, `x_scale`, `noise`, `workers`, `batch_size` and
+        `journal`, but no `method`. `f_target`, `noise` and a callback's `fun` are costs. `known` is a pair
+        of points and their residuals, such as ``(history.x, history.outputs)``.
+
+    Returns
+    -------
+    Result
+        As from `minimize`, but `fun` holds the residuals at `x`; with `cost`, `jac`, `active_mask` and
+        `covariance`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a wrong argument, before the first call of `fun`; or if `fun` returns no real residuals, or
+        another number of them than before.
+    JournalError
+        If the journal is damaged, belongs to another problem, is in use, or cannot be written.
+    Interrupted
+        On Ctrl-C. Its `result` holds the run so far.
+
+    See Also
+    --------
+    minimize : For a function that returns one number.
+
+    Examples
+    --------
+    >>> import fastdfo, numpy as np
+    >>> t, y = np.array([0.0, 1.0, 2.0, 3.0]), np.array([2.0, 1.2, 0.75, 0.45])
+    >>> result = fastdfo.least_squares(lambda x: x[0] * np.exp(-x[1] * t) - y, [1.0, 1.0])
+    >>> result.x.round(2)
+    array([2. , 0.5])
+    """
+    checks.function("fun", fun)
+    kwargs = arguments.read_kwargs(kwargs)
+    settings = read_fit_settings(
+        x0,
+        args=args,
+        bounds=bounds,
+        loss=loss,
+        f_scale=f_scale,
+        jac_sparsity=jac_sparsity,
+        covariance=covariance,
+        **keywords,
+    )
+    return run_to_end(settings, partial(fun, **kwargs) if kwargs else fun)
+
+
+def read_fit_settings(
+    x0: Any,
+    *,
+    bounds: Any = None,
+    loss: Any = "linear",
+    f_scale: Any = 1.0,
+    jac_sparsity: Any = None,
+    covariance: Any = None,
+    **keywords: Any,
+) -> Settings:
+    """Check every argument of a fit."""
+    arguments.refuse_foreign(keywords)
+    pattern = arguments.read_sparsity(jac_sparsity)
+    wanted = None if covariance is None else checks.flag("covariance", covariance)
+    fit = Fit(arguments.read_loss(loss, f_scale), pattern, wanted)
+    settings = read_settings(x0, fit, method=METHOD, bounds=arguments.read_sides(bounds), **keywords)
+    if pattern is not None and pattern.shape[1] != settings.x0.size:
+        raise ValueError(
+            f"jac_sparsity must have a column for each of the {settings.x0.size:,} variables, "
+            f"but its shape is {pattern.shape}."
+        )
+    return settings

@@ -1,0 +1,37 @@
+"""The covariance of the fitted parameters."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import issparse
+
+from fastdfo.protocol.batches import Array
+
+MOST_WORK = 1e10  # m·n², which takes a second or two
+NULL = 1e-7  # of the largest singular value: a Jacobian from values cannot tell less from zero
+INVOLVED = 1e-3  # a variable's part in a direction that changes nothing
+
+
+def is_cheap(m: int, n: int) -> bool:
+    return max(m, n) * n * n <= MOST_WORK
+
+
+def estimate_covariance(jac: Any, cost: float) -> tuple[Array, NDArray[np.bool_]]:
+    """(JᵀJ)⁻¹ times the residuals' variance, and which parameters the data leave open: theirs is inf."""
+    m, n = jac.shape
+    gram = (jac.T @ jac).toarray() if issparse(jac) else jac.T @ jac
+    if not np.isfinite(gram).all():
+        return np.full((n, n), np.inf), np.zeros(n, bool)
+    # Columns of unit length make the rank independent of the variables' units.
+    lengths = np.sqrt(gram.diagonal())
+    lengths[lengths == 0] = 1.0
+    squares, axes = np.linalg.eigh(gram / lengths / lengths[:, None])
+    seen = squares > NULL**2 * squares[-1]
+    undetermined = np.linalg.norm(axes[:, ~seen], axis=1) > INVOLVED
+    if m <= n:
+        return np.full((n, n), np.inf), undetermined
+    root = axes[:, seen] / np.sqrt(squares[seen]) / lengths[:, None]
+    covariance = root @ root.T * (2 * cost / (m - n))
+    covariance[undetermined] = covariance[:, undetermined] = np.inf
+    return covariance, undetermined

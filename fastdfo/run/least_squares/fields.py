@@ -1,0 +1,65 @@
+"""The fields that a fit adds to its result."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, issparse
+
+from fastdfo.methods.least_squares.losses import Loss
+from fastdfo.methods.sensing.noise import ROUNDING
+from fastdfo.protocol.batches import Array
+from fastdfo.run.least_squares.covariance import estimate_covariance, is_cheap
+from fastdfo.run.result import Result
+from fastdfo.run.variables import Variables
+
+
+def add_fields(
+    result: Result, residuals: Array, loss: Loss, variables: Variables | None, wanted: bool | None
+) -> None:
+    """`wanted` says whether to work out the covariance; None leaves that to its price."""
+    jac = result.pop("jac", None)
+    result.update(cost=result.fun, fun=residuals, jac=None, covariance=None)
+    result["active_mask"] = np.zeros(result.x.size, int)
+    if variables is None:
+        return
+    box = variables.box
+    result.active_mask[result.x >= box.upper], result.active_mask[result.x <= box.lower] = 1, -1
+    with np.errstate(all="ignore"):
+        if (jac := jac() if callable(jac) else jac) is None:
+            return
+        # As in SciPy, the rows are weighted so that jac.T @ jac is the Gauss-Newton matrix of the cost.
+        weights = np.sqrt(np.maximum(loss.derivatives(residuals)[1], ROUNDING))
+        jac = _rescaled(jac, weights, 1 / variables.scale)
+        result["jac"] = _with_fixed_columns(jac, variables)
+        if is_cheap(*jac.shape) if wanted is None else wanted:
+            _add_covariance(result, jac, variables)
+
+
+def _rescaled(jac: Any, rows: Array, columns: Array) -> Any:
+    if issparse(jac):
+        return csr_array(csr_array(jac).multiply(rows[:, None]).multiply(columns))
+    return jac * rows[:, None] * columns
+
+
+def _with_fixed_columns(jac: Any, variables: Variables) -> Any:
+    """A fixed variable was never moved, and gets a column of zeros."""
+    free, shape = variables.box.free, (jac.shape[0], variables.start.size)
+    if shape == jac.shape:
+        return jac
+    if issparse(jac):
+        return csr_array((jac.data, free[jac.indices], jac.indptr), shape)
+    whole = np.zeros(shape)
+    whole[:, free] = jac
+    return whole
+
+
+def _add_covariance(result: Result, jac: Any, variables: Variables) -> None:
+    free = variables.box.free
+    covariance = result["covariance"] = np.zeros((result.x.size, result.x.size))
+    covariance[np.ix_(free, free)], undetermined = estimate_covariance(jac, result.cost)
+    if undetermined.any():
+        names = [f"x[{i}]" for i in free[undetermined][:5]]
+        rest = f" and {undetermined.sum() - 5:,} more" if undetermined.sum() > 5 else ""
+        result.message += f" The data do not determine {', '.join(names)}{rest}."
+    elif jac.shape[0] <= free.size:
+        result.message += " The covariance is infinite, since it needs more residuals than parameters."

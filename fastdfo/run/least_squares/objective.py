@@ -1,0 +1,111 @@
+"""What a run makes of a function that returns residuals."""
+
+import math
+from dataclasses import fields
+from reprlib import repr as brief
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from fastdfo.methods.least_squares.losses import LOSSES, Loss
+from fastdfo.methods.least_squares.problem import FitProblem
+from fastdfo.protocol import Evaluation, Problem, checks
+from fastdfo.protocol.batches import Array, Evaluated
+from fastdfo.protocol.evaluation import MOST_OUTPUTS
+from fastdfo.run.earlier import read_known
+from fastdfo.run.least_squares.fields import add_fields
+from fastdfo.run.objective import Objective
+from fastdfo.run.result import Result
+from fastdfo.run.variables import Variables
+
+
+class Fit(Objective):
+    """The value of a point is its cost, and the outputs are its residuals. It serves one run."""
+
+    kind = "fit"
+    has_outputs = True
+
+    def __init__(self, loss: Loss, sparsity: csr_array | None, covariance: bool | None) -> None:
+        self.output_count = None if sparsity is None else sparsity.shape[0]
+        self._loss, self._sparsity, self._covariance = loss, sparsity, covariance
+        self._variables: Variables | None = None
+        # The number of residuals, and what told it.
+        self._size: int = self.output_count or 0
+        self._witness = "jac_sparsity has"
+
+    def arguments(self) -> tuple[Any, ...]:
+        # A loss that is a function has no name that lasts, but the costs in the journal stand for it.
+        name = next((name for name, rho in LOSSES.items() if rho is self._loss.rho), "callable")
+        return name, self._loss.scale, self._sparsity, self._covariance
+
+    def read(self, returned: Any, source: str = "fun returned") -> float:
+        if type(returned) is np.ndarray and returned.dtype == np.float64 and returned.ndim == 1:
+            return self._evaluation(returned.copy(), source)
+        try:
+            residuals = checks.real_array(source, returned)
+        except TypeError:
+            hint = " Return NaN for a failed evaluation." if returned is None else ""
+            raise TypeError(f"{source} {brief(returned)}, but real residuals are needed.{hint}") from None
+        if residuals.ndim > 1:
+            raise ValueError(
+                f"{source} an array of shape {residuals.shape}, but the residuals must be flat. Use ravel()."
+            )
+        return self._evaluation(residuals.ravel(), source)
+
+    def restore(self, value: float, outputs: Array | None) -> float:
+        return math.nan if outputs is None else self._evaluation(outputs, "An earlier evaluation has")
+
+    def read_known(self, known: Any, lower: Array, upper: Array) -> list[Evaluated]:
+        if known is None:
+            return []
+        wanted = (
+            "known must be a pair (X, R) of points and their residuals, such as (history.x, history.outputs)"
+        )
+        if not isinstance(known, tuple | list) or len(known) != 2:
+            raise TypeError(f"{wanted}, not {brief(known)}.")
+        points, table = checks.real_array("X in known", known[0]), checks.real_array("R in known", known[1])
+        if not points.size and not table.size:
+            return []
+        if table.ndim < 2 and points.size == lower.size:
+            table = table.reshape(1, -1)
+        if table.ndim != 2 or len(table) * lower.size != points.size:
+            raise ValueError(
+                f"{wanted}, with a row of each for each point. Their shapes are "
+                f"{points.shape} and {table.shape}."
+            )
+        costs = [self._evaluation(residuals, "R in known has") for residuals in table]
+        return read_known((points, costs), lower, upper, table)
+
+    def pose(self, problem: Problem, variables: Variables) -> Problem:
+        self._variables, pattern, n = variables, self._sparsity, variables.start.size
+        if pattern is not None and problem.n < n:
+            pattern = pattern[:, variables.box.free]
+        shared = {field.name: vars(problem)[field.name] for field in fields(Problem)}
+        return FitProblem(**shared, loss=self._loss, sparsity=pattern)
+
+    def conclude(self, result: Result, best: float) -> None:
+        residuals = best.outputs.copy() if isinstance(best, Evaluation) else np.full(self._size, math.nan)
+        add_fields(result, residuals, self._loss, self._variables, self._covariance)
+
+    def _evaluation(self, residuals: Array, source: str) -> float:
+        """A failure is NaN, and may have any length: a lone NaN will do."""
+        if residuals.size != self._size or not self._size:
+            if not np.isfinite(residuals).all():
+                return math.nan
+            self._learn_size(residuals.size, source)
+        cost = self._loss.cost(residuals)
+        # A bounded loss gives an infinite residual a finite cost.
+        if math.isfinite(cost) and (self._loss.is_linear or np.isfinite(residuals).all()):
+            return Evaluation(cost, residuals)
+        return math.nan
+
+    def _learn_size(self, size: int, source: str) -> None:
+        if self._size:
+            raise ValueError(
+                f"{source} {size:,} residuals, but {self._witness} {self._size:,}. "
+                "Their number must not change; return NaN for a failed evaluation."
+            )
+        if not 0 < size <= MOST_OUTPUTS:
+            raise ValueError(f"{source} {size:,} residuals, but a fit takes from 1 to {MOST_OUTPUTS:,}.")
+        self._size, self._witness = size, "the first evaluation had"
