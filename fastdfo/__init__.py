@@ -5,6 +5,7 @@ from fastdfo.protocol.status import Status
 from fastdfo.run.history import History
 from fastdfo.run.journal.errors import JournalError
 from fastdfo.run.journal.reader import read_journal
+from fastdfo.run.least_squares import least_squares
 from fastdfo.run.minimize import minimize
 from fastdfo.run.optimizer import Optimizer
 from fastdfo.run.pickles import keep_pickles_open as _keep_pickles_open
@@ -23,6 +24,7 @@ __all__ = [
     "Result",
     "Status",
     "classical",
+    "least_squares",
     "minimize",
     "minimize_scalar",
     "read_journal",

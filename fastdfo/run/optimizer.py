@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from fastdfo.protocol import T, checks
 from fastdfo.protocol.batches import Array
 from fastdfo.run.journal.errors import JournalError
+from fastdfo.run.least_squares import read_fit_settings
 from fastdfo.run.ledger import Ledger
 from fastdfo.run.result import Result
-from fastdfo.run.settings import read_settings
+from fastdfo.run.settings import Settings, read_settings
 
 
 class Optimizer:
@@ -61,7 +62,29 @@ class Optimizer:
     """
 
     def __init__(self, x0: ArrayLike, **keywords: Any) -> None:
-        settings = read_settings(x0, **keywords)
+        self._open(read_settings(x0, **keywords))
+
+    @classmethod
+    def least_squares(cls, x0: ArrayLike, **keywords: Any) -> Self:
+        """Run a fit by ask and tell: `tell` then takes a row of residuals for each point.
+
+        Parameters
+        ----------
+        x0 : array_like of shape (n,)
+            The start.
+        **keywords
+            Those of `least_squares`, apart from `args`, `kwargs` and `workers`.
+
+        Returns
+        -------
+        Optimizer
+            It asks for the same points as `least_squares`, and ends on the same result.
+        """
+        optimizer = cls.__new__(cls)
+        optimizer._open(read_fit_settings(x0, **keywords))
+        return optimizer
+
+    def _open(self, settings: Settings) -> None:
         if settings.workers != 1:
             raise ValueError(
                 "Optimizer evaluates nothing itself, so workers must be 1. "
