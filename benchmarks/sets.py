@@ -11,6 +11,7 @@ import numpy as np
 
 from benchmarks import cutest
 from benchmarks.applied_problems import applied, applied_fits
+from benchmarks.bounded_problems import bounded, bounded_held_out
 from benchmarks.held_out_problems import held_out, held_out_large
 from benchmarks.problems import (
     Problems,
@@ -33,6 +34,7 @@ MINIMA: Sets = {
     "more-wild": more_wild,
     "more-wild-noisy": lambda: noisy(more_wild()),
     "more-wild-bounds": lambda: boxed(more_wild()),
+    "cutest-bounds": bounded,
     "more-wild-l1": lambda: summed(more_wild_fits(), lambda r: np.abs(r).sum()),
     **{f"scalable-{n}": partial(scalable, n) for n in (10, 20, 40, 200, 1000)},
     "scalable-40-noisy": lambda: noisy(scalable(40)),
@@ -55,6 +57,7 @@ CONSTRAINED: Sets = {
     "constrained-medium": partial(cutest.listed_in, "constrained-medium"),
 }
 HELD_OUT: Sets = {"applied-held-out": held_out, "applied-held-out-large": held_out_large}
+HELD_OUT["cutest-bounds-held-out"] = bounded_held_out
 SETS = MINIMA | FITS | CONSTRAINED | HELD_OUT
 
 CHANGES: dict[str, Callable[[Problems], Problems]] = {

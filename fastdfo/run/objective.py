@@ -23,7 +23,15 @@ class Objective:
     kind = "plain"  # or "fit" or "constrained": a journal serves one kind
     has_outputs = False
     output_count: int | None = None  # if it is known before the first evaluation
+    sizes: list[int] | None = None  # how the outputs split among the user's functions, once that is known
     rank = staticmethod(rank)
+
+    def describe(self) -> dict[str, Any]:
+        """What else makes the problem, by names for the user. A journal refuses a run with other values."""
+        return {}
+
+    def learn_sizes(self, sizes: list[int]) -> None:
+        """Take `sizes` from a journal, before any `restore`."""
 
     def arguments(self) -> tuple[Any, ...]:
         """The user's arguments that shape the run, such as a loss. With others, a finished run goes on."""
@@ -36,6 +44,10 @@ class Objective:
     def read(self, returned: Any, source: str = "fun returned") -> float:
         """What the task returned, as a value, or an error that shows what is wrong with it."""
         return as_value(returned, source)
+
+    def told(self, item: Any, x: Array) -> Any:
+        """What the task would have returned at `x`, given the item that `Optimizer.tell` got for it."""
+        return item
 
     def restore(self, value: float, outputs: Array | None) -> float:
         """The value that `read` gave, from what a journal or `known` holds of it."""
