@@ -29,7 +29,7 @@ def test_update_diagonal(benchmark, secants, n):
 
 
 def test_newton_step(benchmark, secants, n):
-    arguments = secant_pairs(20, n), 20, *np.ones((4, n))
+    arguments = secant_pairs(20, n), 20, *np.ones((3, n)), 1.0, np.empty(n)
     secants.newton_step(*arguments)
     assert benchmark(secants.newton_step, *arguments) > 0
 

@@ -29,7 +29,7 @@ def test_the_diagonal_stays_positive_and_agrees_with_its_twin(seed, n, scale):
 def test_the_newton_step_goes_downhill_and_agrees_with_its_twin(seed, n, stored, held_share):
     rng = np.random.default_rng(seed)
     free, g = 1.0 * (rng.random(n) >= held_share), rng.normal(size=n)
-    arguments = secant_pairs(rng, 5, n), stored, rng.uniform(0.1, 10, n), free, g
+    arguments = secant_pairs(rng, 5, n), stored, rng.uniform(0.1, 10, n), free, g, 1.7
     ours, theirs = np.empty((2, n))
     assert compiled.newton_step(*arguments, ours) == pytest.approx(reference.newton_step(*arguments, theirs))
     assert ours == pytest.approx(theirs, abs=1e-9 * abs(theirs).max())
@@ -40,7 +40,7 @@ def test_the_newton_step_goes_downhill_and_agrees_with_its_twin(seed, n, stored,
 def test_the_newest_pair_meets_the_secant_equation(seed, n, stored):
     pairs, step = secant_pairs(np.random.default_rng(seed), 5, n), np.empty(n)
     s, y = pairs[(stored - 1) % 5]
-    compiled.newton_step(pairs, stored, np.ones(n), np.ones(n), -y, step)
+    compiled.newton_step(pairs, stored, np.ones(n), np.ones(n), -y, 1.7, step)
     assert step == pytest.approx(s, abs=1e-9)
 
 

@@ -33,7 +33,9 @@ def update_diagonal(diagonal: Array, s: Array, y: Array) -> None:
 
 
 @ordered_kernel
-def newton_step(pairs: Array, stored: int, diagonal: Array, free: Array, g: Array, step: Array) -> float:
+def newton_step(
+    pairs: Array, stored: int, diagonal: Array, free: Array, g: Array, boldness: float, step: Array
+) -> float:
     """Fill `step` with -B⁻¹g among the variables where `free` is 1, by the two-loop recursion.
 
     The k-th pair (s, y) of the `stored` ones is pairs[k % len(pairs)], until it is overwritten.
@@ -59,7 +61,7 @@ def newton_step(pairs: Array, stored: int, diagonal: Array, free: Array, g: Arra
             step[i] -= weight * along * pairs[k, 1, i] * free[i]
         for i in range(n if factor == 0.0 else 0):
             factor += (weight * pairs[k, 1, i]) * (pairs[k, 1, i] / diagonal[i]) * free[i]
-    factor = factor if factor > 0.0 else 1.0
+    factor = factor / boldness if factor > 0.0 else 1.0
     for i in range(n):
         step[i] /= factor * diagonal[i]
     for back in range(count):

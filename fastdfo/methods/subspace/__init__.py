@@ -9,7 +9,9 @@ from fastdfo.methods.sensing.foothold import FLAT, MOST_RESTARTS, find_foothold
 from fastdfo.methods.sensing.noise import NoiseLevel
 from fastdfo.methods.sensing.penalties import without_penalties
 from fastdfo.methods.subspace.iteration import Iteration
+from fastdfo.methods.subspace.levels import steadied
 from fastdfo.methods.subspace.sizes import typical_sizes
+from fastdfo.methods.subspace.start import begin, is_on_penalty
 from fastdfo.protocol import Outcome, Problem, Steps
 
 
@@ -19,11 +21,13 @@ def solve(problem: Problem) -> Steps[Outcome]:
 
 def _descend(noise: NoiseLevel, problem: Problem, value: float) -> Steps[Outcome]:
     x = problem.x0
+    if noise.given and problem.batch_size > 1 and problem.known is None:
+        value = yield from steadied(problem, noise, value)
     for _ in range(MOST_RESTARTS + 1):
         if value < math.inf:
-            outcome = yield from Iteration(problem, noise, x, value).steps()
-            if outcome is not None:
-                return outcome
+            start = yield from begin(problem, noise, x, value)
+            if start.gradient.g.any() and not is_on_penalty(value, start.gradient):
+                return (yield from Iteration(problem, noise, x, value, start).steps())
         x, lower = yield from find_foothold(problem, x, value, np.copysign(typical_sizes(problem, x), x))
         if not lower < value:
             break

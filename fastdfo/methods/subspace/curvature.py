@@ -10,6 +10,8 @@ from fastdfo.protocol.batches import Array
 MOST_PAIRS, LEAST_PAIRS = 20, 5
 MOST_NUMBERS = 10**7  # in all the pairs' steps
 LEAST_FLATTENING = 0.1
+BOLDNESS = 1.7  # in directions that no pair has explored, the usual L-BFGS step falls short
+SEPARABLE = 0.9
 
 
 class Curvature:
@@ -48,8 +50,13 @@ class Curvature:
     def newton_step(self, g: Array, free: Array, step: Array) -> float:
         """Fill in the L-BFGS step. Returns the curvature that it assumes, as a multiple of the diagonal."""
         return self._pick(kernels.subspace.secants.newton_step)(
-            self._pairs, self.stored, self.diagonal, free, g, step
+            self._pairs, self.stored, self.diagonal, free, g, BOLDNESS, step
         )
+
+    def looks_separable(self) -> bool:
+        """Whether each slope rose as its own variable did, as they do if the variables hardly interact."""
+        s, y = self._pairs[(self.stored - 1) % len(self._pairs)]
+        return bool(s @ y > SEPARABLE * (np.abs(s) @ np.abs(y)))
 
     def separable_step(self, g: Array) -> Array:
         """The secant step of each variable alone, which is the Newton step if they do not interact."""
@@ -57,6 +64,11 @@ class Curvature:
         expected = self.diagonal * s * s
         ratios = np.abs(s * y) / (expected + 1e-3 * expected.mean())
         return -g / (self.diagonal * np.maximum(ratios, 0.1 * np.partition(ratios, g.size // 2)[g.size // 2]))
+
+
+def plain_curvature(problem: Problem, value: float, scales: Array) -> Curvature:
+    """As if each variable changed f by its own size over its scale."""
+    return Curvature(problem, np.clip((abs(value) or 1.0) / scales / scales, 1e-300, 1e300))
 
 
 def _flattening(downhill: float, uphill: float, decrease: float) -> float:

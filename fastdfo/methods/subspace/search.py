@@ -1,12 +1,14 @@
 """Searching a subspace with the `quadratic` method, given the gradient and a guess at the curvature."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fastdfo.methods.sensing.noise import NoiseLevel
 from fastdfo.methods.subspace.gradient import Gradient
+from fastdfo.methods.subspace.rounds import search_in_rounds
 from fastdfo.methods.subspace.span import Subspace
 from fastdfo.methods.trust_region.descent import Descent
 from fastdfo.methods.trust_region.model import Model
@@ -16,7 +18,7 @@ from fastdfo.protocol.batches import Array
 BUDGET_SHARE = 0.3  # of n
 MOST_EVALUATIONS = 150
 GRACE = 6  # further evaluations while nothing is gained
-ENOUGH = 0.03  # over n²: stop once the model promises only this share of what is gained
+ENOUGH = 3.0  # over n²: stop once the model promises only this share of what is gained
 TANGENT = 1e-3  # in radii
 LEAST_BLIND_BUDGET = 8
 MOST_FREE_FAILURES = 30  # which cost no budget while nothing is gained
@@ -32,37 +34,17 @@ class Found(NamedTuple):
 def search(
     problem: Problem, x: Array, value: float, gradient: Gradient, subspace: Subspace, noise: NoiseLevel
 ) -> Steps[Found]:
-    """Run a descent in u, and stop it when a new gradient would be the better use of evaluations."""
-    axes, bounded = subspace.axes, problem.bounded
+    """Search in u, until a new gradient would be the better use of evaluations."""
+    axes, bounded, is_blind = subspace.axes, problem.bounded, subspace.hessian is None
 
     def point(u: Array) -> Array:
         moved = x + u @ axes
         return np.minimum(np.maximum(moved, problem.lower), problem.upper) if bounded else moved
 
     model = _first_model(problem, value, gradient, subspace, noise)
-    least = LEAST_BLIND_BUDGET if subspace.hessian is None else len(axes) + 3
-    budget = min(max(BUDGET_SHARE * problem.n, least), MOST_EVALUATIONS)
-    descent = Descent(model, tol=1e-6)
-    steps, answer, spent, failures, first_failure = descent.steps(), None, 0, 0, None
-    while True:
-        try:
-            asked = steps.send(answer)
-        except StopIteration:
-            break
-        if not isinstance(asked, np.ndarray):
-            answer = None
-            continue
-        gain = value - model.best
-        if spent >= budget + (0 if gain > 0 else GRACE + min(failures, MOST_FREE_FAILURES)):
-            break
-        if spent >= 2 and descent.predicted < ENOUGH / problem.n**2 * gain:
-            break
-        trial = point(asked)
-        answer, spent = (yield trial), spent + 1
-        if answer - value > gradient.cliff:
-            failures, first_failure = failures + 1, first_failure if failures else trial
-
-    blocked_at = first_failure if failures >= max(3, BLOCKED_SHARE * spent) else None
+    improve = _search_singly if problem.batch_size == 1 else search_in_rounds
+    spent, failed = yield from improve(problem, model, point, gradient.cliff, is_blind)
+    blocked_at = failed[0] if len(failed) >= max(3, BLOCKED_SHARE * spent) else None
     found, level = Found(point(model.centre), model.best, blocked_at), noise.at(model.best)
     if value - model.best < problem.n * level:
         # The lowest value was mostly luck. The model knows better, and a fresh value is unbiased.
@@ -72,6 +54,35 @@ def search(
         if (fresh := (yield trusted)) < model.best + 4 * level:
             return Found(trusted, fresh, blocked_at)
     return found
+
+
+def _search_singly(
+    problem: Problem, model: Model, point: Callable[[Array], Array], cliff: float, is_blind: bool
+) -> Steps[tuple[int, list[Array]]]:
+    """Improve the model's best point. Returns the count of evaluations, and the points that failed."""
+    least = LEAST_BLIND_BUDGET if is_blind else model.n + 3
+    budget = min(max(BUDGET_SHARE * problem.n, least), MOST_EVALUATIONS)
+    descent, value = Descent(model, tol=1e-6), float(model.values[0])
+    steps, answer, spent = descent.steps(), None, 0
+    failed: list[Array] = []
+    while True:
+        try:
+            asked = steps.send(answer)
+        except StopIteration:
+            break
+        if not isinstance(asked, np.ndarray):
+            answer = None
+            continue
+        gain = value - model.best
+        if spent >= budget + (0 if gain > 0 else GRACE + min(len(failed), MOST_FREE_FAILURES)):
+            break
+        if spent >= 2 and descent.predicted < ENOUGH / problem.n**2 * min(gain, abs(model.best)):
+            break
+        trial = point(asked)
+        answer, spent = (yield trial), spent + 1
+        if answer - value > cliff:
+            failed.append(trial)
+    return spent, failed
 
 
 def _first_model(

@@ -13,14 +13,16 @@ def update_diagonal(diagonal: Array, s: Array, y: Array) -> None:
         diagonal[:] = np.maximum(scaled * (1 - shares / shares.sum()) + y * (y / (s @ y)), 1e-3 * scaled)
 
 
-def newton_step(pairs: Array, stored: int, diagonal: Array, free: Array, g: Array, step: Array) -> float:
+def newton_step(
+    pairs: Array, stored: int, diagonal: Array, free: Array, g: Array, boldness: float, step: Array
+) -> float:
     """Fill `step` with -B⁻¹g among the free variables, and return the factor on B's first diagonal."""
     ordered = [pairs[k % len(pairs)] for k in range(max(stored - len(pairs), 0), stored)]
     usable = [(s * free, y * free) for s, y in ordered if (s * free) @ y > 1e-3 * (s @ y)]
     factor = 1.0
     if usable:
         s, y = usable[-1]
-        factor = float((y / (s @ y)) @ (y / diagonal))
+        factor = float((y / (s @ y)) @ (y / diagonal)) / boldness
 
     def inverse(count: int, v: Array) -> Array:
         """B⁻¹v after `count` updates, each B⁻¹ ← (I - syᵀ/s·y) B⁻¹ (I - ysᵀ/s·y) + ssᵀ/s·y."""
