@@ -8,7 +8,6 @@ import pytest
 
 from fastdfo.protocol import BACKENDS
 from fastdfo.reference.conn_toint.lagrange import derivatives
-from fastdfo.reference.conn_toint.vandermonde import factor
 
 
 @pytest.fixture(params=[2, 10, 20], ids="n={}".format)
@@ -18,99 +17,109 @@ def data(request):
     p = (n + 1) * (n + 2) // 2
     offsets, memory = (0.8 * rng.normal(size=(count, n)) / np.sqrt(n) for count in (p, 5 * p))
     offsets[0] = 0.0
-    inverse, determinant = np.empty((p, p)), np.empty(2)
-    factor(inverse, offsets, 0, determinant)
+    values = np.sin(offsets).sum(axis=1)
+    g, H = derivatives(values, n)
+    spare, s = np.ones(5 * p, dtype=bool), np.full(n, 0.5 / np.sqrt(n))
     return SimpleNamespace(
-        n=n,
-        p=p,
-        offsets=offsets,
-        inverse=inverse,
-        determinant=determinant,
-        memory=memory,
-        values=np.sin(offsets).sum(axis=1),
-        s=np.full(n, 0.5 / np.sqrt(n)),
-        everything=np.ones(p, dtype=bool),
+        n=n, p=p, offsets=offsets, memory=memory, spare=spare, values=values, g=g, H=H, s=s
     )
 
 
 @pytest.fixture(params=BACKENDS)
-def measure(request, benchmark, data):
-    def measure(name, *arguments, case=""):
-        family, function = name.split(".")
-        kernel = getattr(import_module(f"{BACKENDS[request.param].package}.conn_toint.{family}"), function)
-        kernel(*arguments)  # compile it first
-        benchmark.group = f"{name}{case}, n={data.n}"
-        return benchmark(kernel, *arguments)
+def family(request):
+    return lambda module: import_module(f"{BACKENDS[request.param].package}.conn_toint.{module}")
+
+
+@pytest.fixture
+def share():
+    """Of the points that are evaluated."""
+    return 1.0
+
+
+@pytest.fixture
+def points(family, data, share):
+    """An `Interpolation` with a model."""
+    evaluated = np.arange(data.p) < max(share * data.p, 2)
+    points = family("interpolation").Interpolation(data.offsets.copy(), data.values.copy(), evaluated)
+    assert points.factor(0, 1.0) and points.fit(1.0, data.g.copy(), data.H.copy())
+    return points
+
+
+@pytest.fixture
+def measure(request, benchmark, data, share):
+    def measure(function, *arguments):
+        function(*arguments)  # compile it first
+        benchmark.group = f"{request.function.__name__[5:]}, {share:.0%} evaluated, n={data.n}"
+        return benchmark(function, *arguments)
 
     return measure
 
 
-def test_fill_basis(measure, data):
-    measure("lagrange.fill_basis", data.s, np.empty(data.p))
+with_placeholders = pytest.mark.parametrize("share", [0.3, 0.8, 1.0])
 
 
-def test_unpack(measure, data):
-    measure("lagrange.unpack", data.values, np.empty(data.n), np.empty((data.n, data.n)))
+def test_factor(measure, points):
+    assert measure(points.factor, 0, 1.0)
 
 
-def test_evaluate(measure, data):
-    values = np.empty(data.p)
-    measure("lagrange.evaluate", data.inverse, data.s, values)
-    assert values.sum() == pytest.approx(1)
+def test_rate(measure, points, data):
+    assert measure(points.rate, data.s, 1.0)[1] > 0
 
 
-def test_factor(measure, data):
-    measure("vandermonde.factor", data.inverse, data.offsets, 0, data.determinant)
-    assert data.determinant[0] != 0
+@with_placeholders
+def test_rate_and_replace(measure, points, data):
+    pair = [data.s, data.offsets[1]]
+
+    def exchange():
+        pair.reverse()
+        points.rate(pair[1], 1.0)
+        return points.replace(1, pair[1], 0.5)
+
+    assert measure(exchange) < 1e-6
 
 
-def test_replace(measure, data):
-    assert measure("vandermonde.replace", data.inverse, data.offsets, 0, data.determinant, 1, data.s) < 1e-6
+@with_placeholders
+def test_move_centre(measure, points):
+    pair = [0, 1]
+    measure(lambda: pair.reverse() or points.move_centre(pair[0]))
 
 
-def test_recentre(measure, data):
-    measure("vandermonde.recentre", data.inverse, data.offsets, data.offsets.copy(), 1.0, 1)
+@with_placeholders
+def test_fit(measure, points, data):
+    assert measure(points.fit, 1.0, data.g, data.H)
 
 
-def test_measure(measure, data):
-    measure("poisedness.measure", data.inverse, data.offsets, 1.0, data.s, np.empty(data.p))
+def test_rate_again(measure, points, data):
+    """The worst case: all of M is near."""
+    assert measure(points.rate_again, data.memory, list(range(5 * data.p)), 1.0).max() > 0
 
 
-def test_maximize(measure, data):
-    assert measure("poisedness.maximize", data.inverse, data.offsets, 1.0, 1, data.s) > 0
+def test_descend(measure, family, data):
+    assert measure(family("step").descend, data.g, data.H, data.offsets[0], 1.0, 1.0, data.s)[1] > 0
 
 
-def test_weakest(measure, data):
-    assert measure("poisedness.weakest", data.inverse, data.offsets, 1.0, data.everything, 1.0, data.s) > 0
+def test_maximize(measure, family, points, data):
+    assert measure(family("poisedness").maximize, points.inverse, points.offsets, 1.0, 1, data.s) > 0
 
 
-def test_farthest(measure, data):
-    assert measure("poisedness.farthest", data.offsets, data.everything, 0.0) > 0
+def test_weakest(measure, family, points, data):
+    arguments = points.inverse, points.offsets, 1.0, data.spare[: data.p], 1.0, data.s
+    assert measure(family("poisedness").weakest, *arguments) > 0
 
 
-def test_best_of(measure, data):
-    assert measure("poisedness.best_of", abs(data.values), data.everything) > 0
+def test_farthest(measure, family, data):
+    assert measure(family("poisedness").farthest, data.offsets, data.spare[: data.p], 0.0) > 0
 
 
-def test_fill_heights(measure, data):
-    measure("least_norm.fill_heights", data.values, data.everything, 0, np.empty(data.p))
+def test_fill_heights(measure, family, data):
+    measure(family("least_norm").fill_heights, data.values, data.spare[: data.p], 0, np.empty(data.p))
 
 
-@pytest.mark.parametrize("share", [0.3, 0.8, 1.0])
-def test_fit(measure, data, share):
-    evaluated = np.arange(data.p) < share * data.p
-    arguments = data.inverse, data.offsets, evaluated, data.values * evaluated, 0.1, np.empty(data.p)
-    assert measure("least_norm.fit", *arguments, case=f" with {share:.0%} evaluated")
+def test_nearby(measure, family, data):
+    arguments = data.memory, data.spare, 5 * data.p, data.offsets[0], 1.0, 1.0, np.empty(5 * data.p, np.intp)
+    assert measure(family("recall").nearby, *arguments) > 0
 
 
-def test_find_swap(measure, data):
-    """The worst case: no point qualifies, so every near one is measured."""
-    spare, centre = np.tile(data.everything, 5), np.zeros(data.n)
-    arguments = data.memory, spare, 0, centre, 1.0, data.inverse, data.offsets, 1.0, np.inf
-    assert measure("recall.find_swap", *arguments) == (-1, -1)
-
-
-def test_agreeing_distance(measure, data):
-    spare, centre, (g, H) = np.tile(data.everything, 5), np.zeros(data.n), derivatives(data.values, data.n)
-    arguments = data.memory, np.zeros(spare.size), spare, centre, 0.0, 1.0, g, H, 0.85, 0.1
-    assert measure("recall.agreeing_distance", *arguments) > 0
+def test_agreeing_distance(measure, family, data):
+    arguments = data.memory, np.zeros(5 * data.p), data.spare, data.offsets[0], 0.0, 1.0, data.g, data.H
+    assert measure(family("recall").agreeing_distance, *arguments, 0.85, 0.1) > 0

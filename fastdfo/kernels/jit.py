@@ -33,6 +33,11 @@ def ordered_kernel(function: F) -> F:
     return kernel(function, fastmath=False)
 
 
+def lean_kernel(function: F) -> F:
+    """A kernel that allocates nothing. Without reference counts it is quicker to compile and to call."""
+    return kernel(function, _nrt=False)
+
+
 def inner_kernel(function: F) -> F:
     """A kernel that allocates nothing, and that only kernels may call: it has no entry for Python.
 
@@ -41,3 +46,8 @@ def inner_kernel(function: F) -> F:
     with suppress(Exception):
         fingerprint(function.__module__)  # now, for callers that are imported later
     return cast(F, njit(no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function))
+
+
+def inlined_kernel(function: F) -> F:
+    """An inner kernel with one caller and large callees, which each level of calls would compile again."""
+    return cast(F, njit(inline="always", no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import strategies as st
 
+from fastdfo.kernels.conn_toint.lagrange import allocate
 from fastdfo.protocol import BACKENDS
 from fastdfo.reference.conn_toint.lagrange import basis
 from fastdfo.reference.conn_toint.vandermonde import factor
@@ -21,6 +22,13 @@ def both(family):
 
 def on_both(family):
     return pytest.mark.parametrize("kernels", both(family), ids=BACKENDS)
+
+
+def padded(matrix):
+    """A copy, as the compiled kernels need it."""
+    copy = allocate(*matrix.shape)
+    copy[:, : matrix.shape[1]] = matrix
+    return copy
 
 
 def in_ball(rng, count, n):
@@ -49,9 +57,16 @@ class Set:
         """Any point but the centre."""
         return int((self.centre + self.rng.integers(1, self.p)) % self.p)
 
-    def state(self):
-        """Fresh copies of the first arguments of `replace`."""
-        return self.inverse.copy(), self.offsets.copy(), self.centre, self.determinant.copy()
+    def inverse_for(self, kernels):
+        return padded(self.inverse) if kernels.__name__.startswith("fastdfo.kernels") else self.inverse
+
+    def interpolation(self, kernels, evaluated=None, values=None, unit=1.0):
+        """A factored `Interpolation` of copies of these points, about the origin."""
+        evaluated = np.ones(self.p, dtype=bool) if evaluated is None else evaluated.copy()
+        values = np.zeros(self.p) if values is None else values.copy()
+        interpolation = kernels.Interpolation(unit * self.offsets, values, evaluated)
+        assert interpolation.factor(self.centre, unit)
+        return interpolation
 
 
 def make_set(n, shape="scattered", seed=0):
@@ -81,3 +96,17 @@ radii = st.sampled_from([1e-3, 0.3, 1.0, 5.0])
 def assert_close(actual, expected, relative):
     """Equal to within a share of the largest entry."""
     np.testing.assert_allclose(actual, expected, rtol=0, atol=relative * np.abs(expected).max())
+
+
+def polynomials(interpolation):
+    """Its inverse, without the padding."""
+    return interpolation.inverse[:, : len(interpolation.inverse)]
+
+
+def fitted(interpolation, reach=1.0):
+    """The coefficients of its model."""
+    n = interpolation.offsets.shape[1]
+    g, H = np.empty(n), np.empty((n, n))
+    assert interpolation.fit(reach, g, H)
+    rows, columns = np.tril_indices(n)
+    return np.concatenate([[0.0], g, H[rows, columns] * np.where(rows == columns, 1, np.sqrt(2))])

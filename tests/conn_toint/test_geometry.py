@@ -18,10 +18,10 @@ def build(request):
         region = Region(problem, 1.0)
         region.points[:, 0] = [0, *evaluated, *placeholders]
         for slot in range(1 + len(evaluated)):
-            region.admit(slot, region.memory.add(region.points[slot], 0.0))
+            region.admit(slot, 0.0)
         for x in spare:
-            region.memory.add(np.array([x]), 0.0)
-        region._factor()
+            region.memory.add(np.array([x], float), 0.0)
+        region.factor()
         return region, Geometry(problem, region)
 
     return build
@@ -72,7 +72,7 @@ def test_the_first_step_of_a1_that_applies_ends_it(build, before, asked, after):
 )
 def test_a_trial_point_takes_the_place_that_step_5_gives_it(build, x, success, after):
     region, geometry = build([1], [-1])
-    assert geometry.place(region.memory.add(np.array([x]), 0.0), success) is (after is not None)
+    assert geometry.place(region.memory.add(np.array([x], float), 0.0), success) is (after is not None)
     assert contents(region) == (after or ([1], [-1]))
 
 
@@ -85,7 +85,8 @@ def test_a_dropped_point_is_spare_again(build):
 def test_a_set_that_is_no_longer_poised_starts_afresh_about_its_centre(build):
     region, _ = build([1, -1], [], [1])
     with np.errstate(all="ignore"):
-        region.replace(2, 3)
+        region.interpolation.rate(np.ones(1), 1.0)
+        region.replace(2, region.memory.point(3))
     assert region.poised
     assert region.evaluated.tolist() == [True, False, False]
     assert region.centre_point == 0
@@ -93,10 +94,10 @@ def test_a_set_that_is_no_longer_poised_starts_afresh_about_its_centre(build):
 
 
 def test_the_memory_keeps_only_its_latest_points():
-    memory = Memory(3, 1)
-    serials = [memory.add(np.array([x]), x) for x in range(5)]
+    memory = Memory(3, 1, slots=1)
+    memory.seat(0, memory.add(np.zeros(1), 0)[0])
+    serials = [memory.add(np.array([x]), x)[0] for x in range(1, 5)]
     assert sorted(memory.values) == [2, 3, 4]
-    assert [memory.serial_of(row) for row in range(3)] == memory.values.tolist()
-    memory.take(serials[3])
-    memory.give_back(serials[0])  # its row now holds point 3, which is in I
+    assert [memory.point(serial)[2] for serial in serials[1:]] == [2, 3, 4]
+    memory.seat(0, 3)  # point 0 leaves I, but its row now holds point 3
     assert sorted(memory.values[memory.spare]) == [2, 4]

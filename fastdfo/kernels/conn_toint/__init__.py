@@ -3,6 +3,6 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from fastdfo.kernels.conn_toint import lagrange, least_norm, poisedness, recall, vandermonde
+    from fastdfo.kernels.conn_toint import interpolation, poisedness, recall, step
 
-__all__ = ["lagrange", "least_norm", "poisedness", "recall", "vandermonde"]
+__all__ = ["interpolation", "poisedness", "recall", "step"]

@@ -1,20 +1,41 @@
-"""The quadratic of least ‖g‖² + ‖H‖_F² through the evaluated points."""
+"""The quadratic of least ‖g‖² + ‖H‖_F² through the evaluated points, each from the last in O(p²).
 
-import math
+A new point is met by adding a multiple of its Lagrange polynomial. The quadratics that vanish on I then take
+away what they can of the norm. Last, the misses on I are measured and cured, so rounding cannot build up.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
-from fastdfo.kernels.conn_toint.lagrange import fill_basis
+from fastdfo.kernels.conn_toint.lagrange import ROOT_HALF, fill_basis
+from fastdfo.kernels.conn_toint.misses import cure
+from fastdfo.kernels.conn_toint.null_space import narrow, orthogonalise, project
+from fastdfo.kernels.conn_toint.passes import clear, length
 from fastdfo.kernels.conn_toint.poisedness import Mask
-from fastdfo.kernels.jit import kernel
+from fastdfo.kernels.jit import inlined_kernel, lean_kernel
 from fastdfo.protocol.batches import Array
 
-# Beside a value this many times larger, the centre's own is lost in rounding.
-HUGE = 1e15
+HUGE = 1e15  # beside a value this many times larger, the centre's own is lost in rounding
+SLIGHT_MISS = 1e-9  # one cure takes it to rounding
+SLIGHT_CHANGE = 1e-7  # by a cure, which knows nothing of the norm; the next fit makes up for it
+MOST_CURES = 4
 
 
-@kernel
+class Sets(NamedTuple):
+    """I ∪ J, and what is kept current for it."""
+
+    points: Array
+    values: Array
+    evaluated: Mask
+    offsets: Array
+    inverse: Array
+    null: Array  # see `null_space`
+    model: Array  # its coefficients
+    work: Array  # rows of scratch: the first n + 5 for the modules imported here, and the last for this one
+
+
+@lean_kernel
 def fill_heights(values: Array, evaluated: Mask, centre: int, heights: Array) -> None:
     """Fill `heights` with the values less the centre's, and 0 for placeholders.
 
@@ -32,65 +53,82 @@ def fill_heights(values: Array, evaluated: Mask, centre: int, heights: Array) ->
             heights[y] = stand_in
 
 
-def fit(inverse: Array, offsets: Array, evaluated: Mask, heights: Array, unit: float, model: Array) -> bool:
-    """Fill `model` with the coefficients of the interpolant. Returns whether they are finite.
+@inlined_kernel
+def settle(sets: Sets, centre: int, count: int, weight: float) -> bool:
+    """Make the model the interpolant of least weight²·‖g‖² + ‖H‖_F². Returns whether that succeeded."""
+    n, model, heights = sets.offsets.shape[1], sets.model, sets.work[-1]
+    fill_heights(sets.values, sets.evaluated, centre, heights)
+    for _ in range(MOST_CURES):
+        if count > 0 and not project(sets.null, count, n, weight, model, sets.work):
+            return False
+        miss, change = cure(sets.inverse, sets.offsets, sets.evaluated, heights, model, sets.work)
+        if miss <= SLIGHT_MISS and (count == 0 or change <= SLIGHT_CHANGE):
+            break
+    return miss <= SLIGHT_MISS
 
-    Offsets and coefficients are in multiples of `unit`, but the norm is that of the variables themselves. The
-    work is O(p²) without placeholders, and otherwise O(p·m²), where m is the smaller of |I| and |J|.
+
+@inlined_kernel
+def exchange(sets: Sets, count: int, anchoring: float, y: int, value: float, centre_value: float) -> int:
+    """Make the model take `value` at the new point y, and the null space vanish there. Returns its new size.
+
+    `offsets` and `inverse` have the new point already, while `evaluated` is still that of the old one.
     """
-    p, n = offsets.shape
-    free = p - np.count_nonzero(evaluated)
-    if free == 0:
-        return _combine(inverse, heights, model)
-    weights = np.ones(p - 1)
-    weights[n:] = 1.0 / min(max(unit, 1e-100), 1e100)
-    # Both systems go to QR: normal equations would square a condition that grows like 1/Δ².
-    if 2 * free < p:
-        # The placeholders' polynomials vanish on I, so project them out of any one interpolant.
-        _combine(inverse, heights, model)
-        vanishing = inverse[1:, ~evaluated]
-        _, amounts, singular = lapack.dgels(
-            weights[:, None] * vanishing, weights * model[1:], lwork=64 * p, overwrite_a=True
-        )
-        model[1:] -= vanishing @ amounts[:free]
-    else:
-        rows, right = np.empty((p - free, p - 1)), np.zeros(p - 1)
-        count = _fill_conditions(offsets, evaluated, heights, weights, rows, right)
-        singular = 0
-        if count:
-            _, right, singular = lapack.dgels(rows[:count].T, right, "T", lwork=64 * p, overwrite_a=True)
-        model[0], model[1:] = 0.0, right / weights
-    return not singular and math.isfinite(model.sum())
+    p, n = sets.offsets.shape
+    model, column = sets.model, sets.work[-1][: p + n]
+    fill_basis(sets.offsets[y], column)
+    miss = value - centre_value
+    for k in range(p):
+        miss -= model[k] * column[k]
+        column[k] = sets.inverse[k, y]
+    if value - centre_value < HUGE * max(1.0, abs(centre_value)):  # a stand-in is left to the cures
+        for k in range(p):
+            model[k] += miss * column[k]
+    if count == 0:
+        return 0
+    if sets.evaluated[y]:
+        sets.evaluated[y] = False
+        _widen(sets, count, anchoring, column)
+        count += 1
+    narrow(sets.null, count, sets.offsets[y], sets.work)
+    return count - 1
 
 
-@kernel
-def _combine(inverse: Array, heights: Array, model: Array) -> bool:
-    """Fill `model` with Σ heights[y]·L(·, y). Returns whether it is finite."""
-    size = 0.0
-    for k in range(model.size):
-        total = 0.0
-        for y in range(model.size):
-            total += inverse[k, y] * heights[y]
-        model[k] = total
-        size += abs(total)
-    return size < math.inf
+@inlined_kernel
+def _widen(sets: Sets, count: int, anchoring: float, column: Array) -> None:
+    """Add a quadratic that vanishes on I to the null space, by Gram and Schmidt's process, done twice."""
+    n, zeros = sets.offsets.shape[1], sets.work[3]
+    orthogonalise(sets.null, count, n, anchoring, column, sets.work)
+    # Cancellation has magnified the misses of the older columns. Uncured, they would grow without end.
+    clear(zeros)
+    cure(sets.inverse, sets.offsets, sets.evaluated, zeros, column, sets.work)
+    orthogonalise(sets.null, count, n, anchoring, column, sets.work)
+    shrink = 1.0 / length(column[n + 1 :])
+    for k in range(column.size):
+        sets.null[k, count] = shrink * column[k]
 
 
-@kernel
-def _fill_conditions(
-    offsets: Array, evaluated: Mask, heights: Array, weights: Array, rows: Array, right: Array
-) -> int:
-    """Write an interpolation condition for each evaluated point but the centre. Returns their number."""
-    basis = np.empty(heights.size)
-    count = 0
-    for y in range(heights.size):
-        if evaluated[y]:
-            fill_basis(offsets[y], basis)
-            size = 0.0
-            for k in range(weights.size):
-                rows[count, k] = basis[1 + k] / weights[k]
-                size += abs(basis[1 + k])
-            if size > 0.0:
-                right[count] = heights[y]
-                count += 1
+@inlined_kernel
+def move_model(model: Array, shift: Array) -> None:
+    """g ← g + H·shift."""
+    k = shift.size + 1
+    for i in range(shift.size):
+        along = model[k + i] * shift[i]
+        for j in range(i):
+            along += ROOT_HALF * model[k + j] * shift[j]
+            model[1 + j] += ROOT_HALF * model[k + j] * shift[i]
+        model[1 + i] += along
+        k += i + 1
+
+
+def rebuild(sets: Sets, anchoring: float) -> int:
+    """Find the null space anew, in O(p²·|I|), and return its size."""
+    (p, n), null = sets.offsets.shape, sets.null
+    null[:] = 0.0
+    np.fill_diagonal(null[1:p], 1.0)
+    np.fill_diagonal(null[1 : n + 1], 1.0 / anchoring)
+    np.fill_diagonal(null[p:], 1.0)
+    distances, count = np.abs(sets.offsets).max(axis=1) * sets.evaluated, p - 1
+    for y in np.argsort(-distances)[: np.count_nonzero(distances)]:  # the last come out the most exact
+        narrow(null, count, sets.offsets[y], sets.work)
+        count -= 1
     return count

@@ -8,20 +8,33 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fastdfo.kernels.conn_toint.lagrange import evaluate, unpack
-from fastdfo.kernels.jit import inner_kernel, kernel
+from fastdfo.kernels.conn_toint.lagrange import unpack
+from fastdfo.kernels.conn_toint.lanes import LANES, gather, load, muladd, spread, store
+from fastdfo.kernels.jit import inner_kernel, kernel, lean_kernel
 from fastdfo.kernels.trust_region.ball import minimize_in_ball
 from fastdfo.protocol.batches import Array
 
 Mask = NDArray[np.bool_]
 
 
-@kernel
-def measure(inverse: Array, offsets: Array, radius: float, s: Array, out: Array) -> None:
-    """Fill `out` with S(s, y) for every y, and 0 for the centre."""
-    evaluate(inverse, s, out)
-    for y in range(out.size):
-        out[y] = abs(out[y]) / _denominator(inverse, offsets, radius, y)
+@lean_kernel
+def choose(
+    inverse: Array, offsets: Array, radius: float, values: Array, among: Mask, work: Array
+) -> tuple[int, float, int, float]:
+    """The point of `among` with the largest S(x, ·), and that S; then the same of the others.
+
+    `values` holds L(x). Where no S is above 0, they are -1 and 0.
+    """
+    fill_denominators(inverse, offsets, radius, work)
+    inside, inside_gain, outside, outside_gain = -1, 0.0, -1, 0.0
+    for y in range(among.size):
+        gain = abs(values[y]) / work[0, y]
+        if among[y]:
+            if gain > inside_gain:
+                inside, inside_gain = y, gain
+        elif gain > outside_gain:
+            outside, outside_gain = y, gain
+    return inside, inside_gain, outside, outside_gain
 
 
 @kernel
@@ -39,38 +52,33 @@ def maximize(inverse: Array, offsets: Array, radius: float, y: int, step: Array)
             largest = size
             for i in range(n):
                 step[i] = other[i]
-    return largest / _denominator(inverse, offsets, radius, y)
+    square, rise = 0.0, 0.0
+    for i in range(n):
+        square += offsets[y, i] * offsets[y, i]
+        rise += inverse[1 + i, y] * offsets[y, i]
+    return largest / _denominator(square, rise, radius)
 
 
-@kernel
 def weakest(inverse: Array, offsets: Array, radius: float, among: Mask, least: float, step: Array) -> int:
     """The point whose maximum of S is largest, with its maximiser in `step`; -1 if none is above `least`."""
+    if not among.any():
+        return -1
     p, n = offsets.shape
-    bounds, curvatures, trial = np.empty(p), np.empty(p), np.empty(n)
-    for y in range(p):
-        bounds[y] = curvatures[y] = 0.0
-    for k in range(1, p):
-        squares = bounds if k <= n else curvatures
-        for y in range(p):
-            squares[y] += inverse[k, y] * inverse[k, y]
-    for y in range(p):
-        bound = radius * (math.sqrt(bounds[y]) + 0.5 * radius * math.sqrt(curvatures[y]))
-        bounds[y] = bound / _denominator(inverse, offsets, radius, y)
+    denominators, trial = np.empty((2, inverse.shape[1])), np.empty(n)
+    fill_denominators(inverse, offsets, radius, denominators)
+    slope, curvature = (np.sqrt(np.einsum("ky,ky->y", rows, rows)) for rows in np.split(inverse[1:], [n]))
+    bounds = among * (radius * (slope + 0.5 * radius * curvature) / denominators[0])[:p]
     found = -1
-    for _ in range(p):  # in order of falling bound, until no bound can beat the best
-        y = best_of(bounds, among)
-        if y < 0 or bounds[y] <= least:
+    for y in np.argsort(-bounds).tolist():  # until no bound can beat the best
+        if not bounds[y] > least:
             break
-        bounds[y] = 0.0
         size = maximize(inverse, offsets, radius, y, trial)
         if size > least:
-            found, least = y, size
-            for i in range(n):
-                step[i] = trial[i]
+            found, least, step[:] = y, size, trial
     return found
 
 
-@kernel
+@lean_kernel
 def farthest(offsets: Array, among: Mask, beyond: float) -> int:
     """The farthest point, or -1 if none is farther than `beyond`."""
     found, largest = -1, beyond * beyond
@@ -83,29 +91,31 @@ def farthest(offsets: Array, among: Mask, beyond: float) -> int:
     return found
 
 
-@kernel
-def best_of(measures: Array, among: Mask) -> int:
-    """The point with the largest measure, or -1 if none is above 0."""
-    found, largest = -1, 0.0
-    for y in range(among.size):
-        if among[y] and measures[y] > largest:
-            found, largest = y, measures[y]
-    return found
+@lean_kernel
+def fill_denominators(inverse: Array, offsets: Array, radius: float, out: Array) -> None:
+    """Fill the first row of `out` with the denominator of each S. The second is scratch."""
+    squares, rises = out[0], out[1]
+    for first in range(0, len(offsets), LANES):
+        square = rise = spread(0.0)
+        for i in range(offsets.shape[1]):
+            along = gather(offsets, first, i)
+            square, rise = muladd(along, along, square), muladd(along, load(inverse[1 + i], first), rise)
+        store(squares, first, square)
+        store(rises, first, rise)
+    for y in range(inverse.shape[1]):
+        squares[y] = _denominator(squares[y], rises[y], radius)
 
 
 @inner_kernel
-def _denominator(inverse: Array, offsets: Array, radius: float, y: int) -> float:
-    """The largest |L| on the way to y within the ball, or 1 if that is less; inf for the centre."""
-    square, rise = 0.0, 0.0
-    for i in range(offsets.shape[1]):
-        square += offsets[y, i] * offsets[y, i]
-    if square <= radius * radius:
-        return 1.0 if square > 0.0 else math.inf
-    for i in range(offsets.shape[1]):
-        rise += inverse[1 + i, y] * offsets[y, i]
-    # L is 0 at the centre and 1 at y, so L(t·y) = rise·t + (1 - rise)·t², and H is not needed.
+def _denominator(square: float, rise: float, radius: float) -> float:
+    """The largest |L| on the way to y within the ball, or 1 if that is less; inf for the centre.
+
+    `square` is ‖y‖² and `rise` is g·y. L is 0 at the centre and 1 at y, so L(t·y) = rise·t + (1 - rise)·t².
+    """
     end = radius / math.sqrt(square)
     largest = abs(end * (rise + (1.0 - rise) * end))
-    if abs(rise) < 2.0 * end * abs(rise - 1.0) and rise * (rise - 1.0) > 0.0:
-        largest = max(largest, 0.25 * rise * rise / abs(rise - 1.0))
-    return min(1.0, largest)
+    turns = (abs(rise) < 2.0 * end * abs(rise - 1.0)) & (rise * (rise - 1.0) > 0.0)
+    peak = 0.25 * rise * rise / abs(rise - 1.0)
+    largest = peak if turns & (peak > largest) else largest
+    largest = largest if (largest < 1.0) & (end < 1.0) else 1.0
+    return largest if square > 0.0 else math.inf

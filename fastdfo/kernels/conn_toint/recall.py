@@ -1,42 +1,31 @@
 """Scans of M, the evaluated points, for those that are worth a second look.
 
-`points` is a ring that ends at `newest`. `spare` marks its rows that hold a point outside the model.
+`points` is a ring: the point with serial number k is in row k mod its length. `spare` marks the rows that
+hold a point outside the model.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from fastdfo.kernels.conn_toint.poisedness import Mask, measure
-from fastdfo.kernels.jit import inner_kernel, kernel
-from fastdfo.protocol.batches import Array
+from fastdfo.kernels.conn_toint.poisedness import Mask
+from fastdfo.kernels.jit import inner_kernel, kernel, lean_kernel
+from fastdfo.protocol.batches import Array, Indices
 
 
-@kernel
-def find_swap(
-    points: Array,
-    spare: Mask,
-    newest: int,
-    centre: Array,
-    unit: float,
-    inverse: Array,
-    offsets: Array,
-    radius: float,
-    least: float,
-) -> tuple[int, int]:
-    """The newest point x within `radius` with some S(x, y) ≥ `least`, and its best y; or (-1, -1)."""
-    s, measures = np.empty(centre.size), np.empty(len(offsets))
-    for age in range(spare.size):
-        x = newest - age if age <= newest else newest - age + spare.size
-        if spare[x] and _fill_offset(points, x, centre, unit, s) <= radius * radius:
-            measure(inverse, offsets, radius, s, measures)
-            best = 0
-            for y in range(measures.size):
-                if measures[y] > measures[best]:
-                    best = y
-            if measures[best] >= least:
-                return x, best
-    return -1, -1
+@lean_kernel
+def nearby(
+    points: Array, spare: Mask, count: int, centre: Array, unit: float, radius: float, serials: Indices
+) -> int:
+    """Write the serial numbers of the spare points within `radius`, newest first. Returns how many."""
+    found, row = 0, count % spare.size
+    for serial in range(count - 1, max(count - spare.size, 0) - 1, -1):
+        row = (row if row else spare.size) - 1
+        if spare[row] and _square(points[row], centre, unit) <= radius * radius:
+            serials[found] = serial
+            found += 1
+    return found
 
 
 @kernel
@@ -58,8 +47,9 @@ def agreeing_distance(
     found = 0.0
     for x in range(spare.size):
         if spare[x]:
-            square = _fill_offset(points, x, centre, unit, s)
+            square = _square(points[x], centre, unit)
             if square >= least * least and square > found:
+                fill_offset(points[x], centre, unit, s)
                 change = 0.0
                 for i in range(n):
                     curved = 0.0
@@ -72,10 +62,50 @@ def agreeing_distance(
 
 
 @inner_kernel
-def _fill_offset(points: Array, x: int, centre: Array, unit: float, s: Array) -> float:
-    """Fill s with the offset of point x, and return its squared length."""
-    square, shrink = 0.0, 1.0 / unit
+def fill_offset(x: Array, centre: Array, unit: float, s: Array) -> None:
+    shrink = 1.0 / unit
     for i in range(s.size):
-        s[i] = (points[x, i] - centre[i]) * shrink
-        square += s[i] * s[i]
+        s[i] = (x[i] - centre[i]) * shrink
+
+
+@inner_kernel
+def _square(x: Array, centre: Array, unit: float) -> float:
+    square, shrink = 0.0, 1.0 / unit
+    for i in range(x.size):
+        square += ((x[i] - centre[i]) * shrink) ** 2
     return square
+
+
+class Recalled:
+    """The Lagrange polynomials' values at points of M, kept from one scan to the next.
+
+    A run that ends at a kink has O(p) points to scan at every step. Each would cost O(p²) to evaluate, and
+    costs O(p) to keep current.
+    """
+
+    def __init__(self, p: int, n: int) -> None:
+        self._p, self._n = p, n
+        self.forget()
+
+    def forget(self) -> None:
+        self.rows: dict[int, int] = {}  # of the table, by serial number
+        self._table, self._updates = np.empty((0, self._p)), 0
+
+    def values_at(self, serials: list[int], evaluate: Callable[[int], Array]) -> Array:
+        new = [serial for serial in serials if serial not in self.rows]
+        if new:
+            self.rows.update((serial, row) for row, serial in enumerate(new, len(self._table)))
+            self._table = np.vstack([self._table, *map(evaluate, new)])
+        values = self._table[[self.rows[serial] for serial in serials]]
+        if len(self._table) <= self._n:  # too few to be worth their updates
+            self.forget()
+        return values
+
+    def replace(self, y: int, values: Array) -> None:
+        """Point y gives way to one at which the polynomials had these values."""
+        new = self._table[:, y] / values[y]
+        self._table -= new[:, None] * values[: self._p]
+        self._table[:, y] = new
+        self._updates += 1
+        if self._updates >= self._p:  # they have cost as much as a new table, which sheds the old points
+            self.forget()

@@ -8,28 +8,30 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from fastdfo.kernels.conn_toint.lagrange import ROOT_HALF, evaluate, fill_basis
-from fastdfo.kernels.jit import kernel
+from fastdfo.kernels.conn_toint.lagrange import fill_basis, move_base
+from fastdfo.kernels.conn_toint.passes import subtract_outer
+from fastdfo.kernels.jit import lean_kernel
 from fastdfo.protocol.batches import Array
 
 
 def factor(inverse: Array, offsets: Array, centre: int, determinant: Array) -> None:
     """Compute `inverse` and δ afresh, in O(p³). The sign is 0 if the points are not poised."""
-    sizes = np.empty(len(offsets))
-    _fill_balanced(offsets, inverse, sizes)
+    p = len(offsets)
+    sizes, matrix = np.empty(p), np.empty((p, p))
+    _fill_balanced(offsets, matrix, sizes)
     # LAPACK sees the transpose of a C-order array, and works in place.
-    factors, pivots, _ = lapack.dgetrf(inverse.T, overwrite_a=True)
+    factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
     diagonal = factors.diagonal()
-    flips = np.count_nonzero(pivots != np.arange(sizes.size)) + np.count_nonzero(diagonal < 0)
+    flips = np.count_nonzero(pivots != np.arange(p)) + np.count_nonzero(diagonal < 0)
     determinant[1] = np.log(np.abs(diagonal)).sum() + np.log(sizes).sum()
-    lapack.dgetri(factors, pivots, lwork=64 * sizes.size, overwrite_lu=True)
-    inverse /= sizes
+    lapack.dgetri(factors, pivots, lwork=64 * p, overwrite_lu=True)
+    np.divide(matrix, sizes, out=inverse[:, :p])
     inverse[0] = 0.0
     inverse[0, centre] = 1.0
     determinant[0] = (-1.0) ** flips if math.isfinite(determinant[1] + inverse.sum()) else 0.0
 
 
-@kernel
+@lean_kernel
 def _fill_balanced(offsets: Array, matrix: Array, sizes: Array) -> None:
     """The Vandermonde matrix, each row divided by its largest entry, so that far points do not swamp it."""
     p = sizes.size
@@ -42,15 +44,22 @@ def _fill_balanced(offsets: Array, matrix: Array, sizes: Array) -> None:
             matrix[y, k] /= sizes[y]
 
 
-@kernel
-def replace(inverse: Array, offsets: Array, centre: int, determinant: Array, y: int, s: Array) -> float:
-    """Put s in the place of point y, which is not the centre.
+@lean_kernel
+def replace(
+    inverse: Array,
+    offsets: Array,
+    centre: int,
+    determinant: Array,
+    y: int,
+    s: Array,
+    values: Array,
+    work: Array,
+) -> float:
+    """Put s in the place of point y, which is not the centre. `values` holds L(s).
 
     Returns the rounding error that has built up, |Σ L(s) - 1| / Σ |L(s)|, or inf if the update broke down.
     """
     p, n = offsets.shape
-    values = np.empty(p)
-    evaluate(inverse, s, values)
     for i in range(n):
         offsets[y, i] = s[i]
     total, size = 0.0, 0.0
@@ -62,32 +71,23 @@ def replace(inverse: Array, offsets: Array, centre: int, determinant: Array, y: 
         return math.inf
     determinant[0] *= math.copysign(1.0, pivot)
     determinant[1] += math.log(abs(pivot))
-    for k in range(1, p):
-        new = inverse[k, y] / pivot
-        for z in range(p):
-            inverse[k, z] -= new * values[z]
-        inverse[k, y] = new
+    new = work[0]
+    for k in range(p):
+        new[k] = inverse[k, y] / pivot
+    subtract_outer(inverse[1:], new[1:], values)
+    for k in range(p):
+        inverse[k, y] = new[k]
     return abs(total - 1.0) / size
 
 
-@kernel
+@lean_kernel
 def recentre(inverse: Array, offsets: Array, points: Array, unit: float, centre: int) -> None:
     """Expand every polynomial about a new centre, and measure `offsets` from it. δ does not change."""
     p, n = offsets.shape
-    k = n + 1
-    for i in range(n):  # g ← g + H·shift
-        shift = offsets[centre, i]
-        for j in range(i):
-            along, across = ROOT_HALF * offsets[centre, j], ROOT_HALF * shift
-            for y in range(p):
-                inverse[1 + i, y] += along * inverse[k + j, y]
-            for y in range(p):
-                inverse[1 + j, y] += across * inverse[k + j, y]
-        for y in range(p):
-            inverse[1 + i, y] += shift * inverse[k + i, y]
-        k += i + 1
+    move_base(inverse, offsets[centre], p)
+    base, shrink = points[centre], 1.0 / unit
     for y in range(p):
         inverse[0, y] = 0.0
         for i in range(n):
-            offsets[y, i] = (points[y, i] - points[centre, i]) / unit
+            offsets[y, i] = (points[y, i] - base[i]) * shrink
     inverse[0, centre] = 1.0

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastdfo.methods.conn_toint.memory import Point
 from fastdfo.methods.conn_toint.region import Region
 from fastdfo.protocol import Problem, Steps, kernels
 
@@ -16,28 +17,21 @@ class Geometry:
 
     def __init__(self, problem: Problem, region: Region) -> None:
         self._region = region
-        self._pick = problem.pick
-        self._step = np.zeros(problem.n)
-        self._measures = np.empty(len(region.points))
+        self._inverse, self._offsets = region.interpolation.inverse, region.interpolation.offsets
+        pick, poisedness = problem.pick, kernels.conn_toint.poisedness
+        self._find_farthest, self._find_weakest = pick(poisedness.farthest), pick(poisedness.weakest)
+        self._maximize, self._nearby = pick(poisedness.maximize), pick(kernels.conn_toint.recall.nearby)
+        self._step, self._serials = np.zeros(problem.n), np.empty(region.memory.capacity, dtype=np.intp)
         self._last_swaps = 0, 0  # the size of M at the last swap, and the swaps made at that size
 
-    def place(self, serial: int, success: bool) -> bool:
+    def place(self, point: Point, success: bool) -> bool:
         """Step 5: let a point of M replace one of I or J. Returns whether it did."""
-        region, best_of, measures = (
-            self._region,
-            self._pick(kernels.conn_toint.poisedness.best_of),
-            self._measures,
-        )
-        offset = (region.memory.point(serial) - region.centre_point) / region.unit
-        self._pick(kernels.conn_toint.poisedness.measure)(
-            region.inverse, region.offsets, region.reach, offset, measures
-        )
-        of_i, of_j = best_of(measures, region.evaluated), best_of(measures, ~region.evaluated)
-        gain_i = measures[of_i] if of_i >= 0 else 0.0
-        gain_j = measures[of_j] if of_j >= 0 else 0.0
-        if max(gain_i, gain_j) <= (0.0 if success else 1.0):
+        region = self._region
+        of_i, gain_i, of_j, gain_j = region.interpolation.rate(point[1], region.reach)
+        least, handicap = (0.0, GOOD_GAIN) if success else (1.0, 1.0)
+        if gain_i <= least and gain_j <= least:
             return False
-        region.replace(of_i if gain_i > (GOOD_GAIN if success else 1.0) * gain_j else of_j, serial)
+        region.replace(of_i if gain_i > handicap * gain_j else of_j, point)
         return True
 
     def improve(self) -> Steps[bool]:
@@ -49,9 +43,14 @@ class Geometry:
             slot = self._weakest()
         if slot < 0:
             return False
-        serial, _ = yield from self._region.evaluate(self._step)
-        self._region.replace(slot, serial)
+        region = self._region
+        x = region.centre_point + region.unit * self._step
+        self._replace(slot, region.memory.add(x, (yield x)))
         return True
+
+    def _replace(self, slot: int, point: Point) -> None:
+        self._region.interpolation.rate(point[1], self._region.reach)
+        self._region.replace(slot, point)
 
     def _swap_from_memory(self) -> bool:
         """Step 1. In exact arithmetic the swaps cannot cycle; a cap sees to it under rounding."""
@@ -60,20 +59,19 @@ class Geometry:
         swaps = swaps if count == memory.count else 0
         if swaps >= memory.capacity:
             return False
-        row, slot = self._pick(kernels.conn_toint.recall.find_swap)(
-            memory.points,
-            memory.spare,
-            memory.newest_row,
-            region.centre_point,
-            region.unit,
-            region.inverse,
-            region.offsets,
-            region.reach * SLACK,
-            GOOD_GAIN,
+        centre, reach = region.centre_point, region.reach * SLACK
+        near = self._nearby(
+            memory.points, memory.spare, memory.count, centre, region.unit, reach, self._serials
         )
-        if row < 0:
+        if not near:
             return False
-        region.replace(slot, memory.serial_of(row))
+        serials = self._serials[:near].tolist()
+        gains = region.interpolation.rate_again(memory.points, serials, reach)
+        good = gains.max(axis=1) >= GOOD_GAIN
+        newest = good.argmax()
+        if not good[newest]:
+            return False
+        self._replace(int(gains[newest].argmax()), memory.point(serials[newest]))
         self._last_swaps = memory.count, swaps + 1
         return True
 
@@ -81,13 +79,9 @@ class Geometry:
         """Steps 2 and 3: the slot to refill, with its new offset in `_step`; or -1."""
         region = self._region
         for among in (~region.evaluated, region.evaluated):
-            slot: int = self._pick(kernels.conn_toint.poisedness.farthest)(
-                region.offsets, among, FAR * SLACK * region.reach
-            )
+            slot = self._find_farthest(self._offsets, among, FAR * SLACK * region.reach)
             if slot >= 0:
-                self._pick(kernels.conn_toint.poisedness.maximize)(
-                    region.inverse, region.offsets, region.reach, slot, self._step
-                )
+                self._maximize(self._inverse, self._offsets, region.reach, slot, self._step)
                 return slot
         return -1
 
@@ -95,9 +89,7 @@ class Geometry:
         """Steps 4 and 5, likewise."""
         region = self._region
         for among, least in ((~region.evaluated, 1.0), (region.evaluated, GOOD_GAIN / SLACK)):
-            slot: int = self._pick(kernels.conn_toint.poisedness.weakest)(
-                region.inverse, region.offsets, region.reach, among, least, self._step
-            )
+            slot = self._find_weakest(self._inverse, self._offsets, region.reach, among, least, self._step)
             if slot >= 0:
                 return slot
         return -1

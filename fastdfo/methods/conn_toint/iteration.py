@@ -2,18 +2,19 @@
 
 import math
 import sys
-from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dnrm2
 
 from fastdfo.methods.conn_toint.geometry import Geometry
-from fastdfo.methods.conn_toint.model import Model, Step
+from fastdfo.methods.conn_toint.model import NO_STEP, Model
 from fastdfo.methods.conn_toint.region import Region
 from fastdfo.protocol import ITERATION, Noise, Outcome, Problem, Steps, checks
 from fastdfo.protocol.batches import Array
 from fastdfo.protocol.status import Status
 
-EPS = sys.float_info.epsilon
+EPS, LARGEST = sys.float_info.epsilon, sys.float_info.max
+TINIEST = sys.float_info.min / EPS  # the least radius whose rounding is a normal number
 
 # Thresholds for ρ, the actual decrease over the predicted one.
 SUCCESS = 0.05
@@ -29,15 +30,6 @@ NO_POINTS = Outcome(Status.STALLED, "The points to interpolate overflowed; resca
 NO_PROGRESS = Outcome(Status.STALLED, "The radius shrinks too slowly to get anywhere; raise radius_factor.")
 
 
-class Trial(NamedTuple):
-    """An evaluated step."""
-
-    serial: int  # in M
-    value: float
-    length: float
-    ratio: float  # ρ
-
-
 def solve(problem: Problem, *, radius_factor: float = 2.0) -> Steps[Outcome]:
     """Minimise by the Conn-Toint method. The radius grows and shrinks by `radius_factor`."""
     factor = checks.number("radius_factor", radius_factor, above=1)
@@ -46,50 +38,56 @@ def solve(problem: Problem, *, radius_factor: float = 2.0) -> Steps[Outcome]:
     yield from _start(problem, region)
     if problem.known is not None and region.poised:
         _recall(*problem.known, region, geometry)
-    noise = problem.noise or Noise(0.0, 0.0)
-    smallest = max(problem.tol, EPS**2 * min(1.0, region.radius))
-    least_radius = max(smallest, _resolution(region.centre_point))  # ε
-    idle = 0
+    noise, tol, memory = problem.noise or Noise(0.0, 0.0), problem.tol, region.memory
+    # Rounding is noise too: no smaller decrease could be seen.
+    absolute, relative = max(noise.absolute / 2, math.ulp(0)), max(noise.relative, EPS) / 2
+    smallest = max(tol, EPS**2 * min(1.0, region.radius))
+    idle, most_idle = 0, memory.capacity + MOST_IDLE_ITERATIONS
 
-    while region.poised and idle < region.memory.capacity + MOST_IDLE_ITERATIONS:
-        evaluations = region.memory.count
+    while region.poised and idle < most_idle:
+        evaluations, radius = memory.count, region.radius
 
         # 1. Centre
         best = int(region.values.argmin())
-        if region.centre_value - region.values.item(best) > 0.1 * problem.tol * region.radius:
+        if region.centre_value - region.values.item(best) > 0.1 * tol * radius:
             region.move_centre(best)
-            least_radius = max(smallest, _resolution(region.centre_point))
+        centre_value = region.centre_value
 
-        # 2. Model, and 3. Step. Rounding is noise too: no smaller decrease could be seen.
-        hidden = max(noise.absolute, max(noise.relative, EPS) * abs(region.centre_value)) / 2
+        # 2. Model, and 3. Step
         built = model.fit()
-        step = model.step(region.radius) if built else None
-        trial, settled = None, False
-        if step is not None and step.predicted >= max(problem.tol * region.radius, hidden, math.ulp(0)):
-            trial = yield from _try(region, step)
+        x, length, predicted = model.step(radius) if built else NO_STEP
+        ratio, settled = -math.inf, False  # ρ
+        if predicted >= tol * radius and predicted >= absolute and predicted >= relative * abs(centre_value):
+            value = yield x
+            point, ratio = memory.add(x, value), (centre_value - value) / predicted
             # 4. Long step
-            if trial.ratio >= EXCELLENT:
-                trial = yield from _try_long_step(region, model, trial, factor)
+            if ratio >= EXCELLENT and (long := model.long_step((1 + factor) * length)):
+                x, long_length, predicted = long
+                long_value = yield x
+                long_point, long_ratio = memory.add(x, long_value), (centre_value - long_value) / predicted
+                if long_ratio >= SUCCESS and long_value < value:
+                    point, length, ratio = long_point, long_length, long_ratio
             # 5. Sets
-            settled = geometry.place(trial.serial, trial.ratio >= SUCCESS)
-            settled = settled and not SUCCESS <= trial.ratio < FIRM_SUCCESS
+            settled = geometry.place(point, ratio >= SUCCESS) and not SUCCESS <= ratio < FIRM_SUCCESS
         failed = not settled and not (yield from geometry.improve())
 
         # 6. Radius
-        radius = region.radius
-        if trial is not None and trial.ratio >= GOOD and trial.length > problem.tol:
-            region.resize(min(factor * radius, max(radius, factor * trial.length)))
-        elif radius > least_radius and built:
-            region.resize(max(least_radius, radius / factor))
-            if failed:
-                yield from geometry.improve()
-        elif failed:
-            if radius / factor < least_radius:
-                yield ITERATION
-                return _ending(problem, region, least_radius) if built else NO_MODEL
-            region.resize(radius / factor)
+        if ratio >= GOOD and length > tol:
+            if factor * length > radius:
+                region.resize(factor * (length if length < radius else radius))
+        else:
+            least_radius = max(smallest, _resolution(region.centre_point))  # ε
+            if radius > least_radius and built:
+                region.resize(max(least_radius, radius / factor))
+                if failed:
+                    yield from geometry.improve()
+            elif failed:
+                if radius / factor < least_radius:
+                    yield ITERATION
+                    return _ending(problem, region, least_radius) if built else NO_MODEL
+                region.resize(radius / factor)
 
-        idle = idle + 1 if region.memory.count == evaluations else 0
+        idle = idle + 1 if memory.count == evaluations else 0
         yield ITERATION
 
     return NO_PROGRESS if region.poised else NO_POINTS
@@ -97,13 +95,10 @@ def solve(problem: Problem, *, radius_factor: float = 2.0) -> Steps[Outcome]:
 
 def _start(problem: Problem, region: Region) -> Steps[None]:
     """Make I = {x0, x1}, with x1 and the placeholders random."""
-    value = yield problem.x0
-    region.admit(0, region.memory.add(problem.x0, value))
+    region.admit(0, (yield problem.x0))
     region.scatter()
     if region.poised:
-        x1 = region.points[1].copy()
-        value = yield x1
-        region.admit(1, region.memory.add(x1, value))
+        region.admit(1, (yield region.points[1].copy()))
 
 
 def _recall(points: Array, values: Array, region: Region, geometry: Geometry) -> None:
@@ -112,27 +107,11 @@ def _recall(points: Array, values: Array, region: Region, geometry: Geometry) ->
     distances = np.linalg.norm((points - region.centre_point) / region.radius, axis=1)
     nearest = [k for k in np.argsort(distances, kind="stable") if distances[k] > 0][: memory.capacity - 2]
     for k in reversed(nearest):  # the ring forgets the farthest first
-        serial = memory.add(points[k], values[k] if math.isfinite(values[k]) else math.inf)
+        point = memory.add(
+            np.array(points[k], float), float(values[k]) if math.isfinite(values[k]) else math.inf
+        )
         if distances[k] <= 1 and values[k] < math.inf and not region.evaluated.all():
-            geometry.place(serial, success=True)
-
-
-def _try(region: Region, step: Step) -> Steps[Trial]:
-    serial, value = yield from region.evaluate(step.offset)
-    return Trial(serial, value, step.length, (region.centre_value - value) / step.predicted)
-
-
-def _try_long_step(region: Region, model: Model, trial: Trial, factor: float) -> Steps[Trial]:
-    """Go far beyond the radius if old points there bear the model out. Returns the trial that stands."""
-    worthwhile = (1 + factor) * trial.length
-    distance = model.trusted_distance()
-    if distance > worthwhile:
-        step = model.step(distance)
-        if step.length > worthwhile:
-            long = yield from _try(region, step)
-            if long.ratio >= SUCCESS and long.value < trial.value:
-                return long
-    return trial
+            geometry.place(point, success=True)
 
 
 def _first_radius(problem: Problem) -> float:
@@ -145,7 +124,7 @@ def _first_radius(problem: Problem) -> float:
 
 def _resolution(x: Array) -> float:
     """The least radius about x at which rounding moves a point by a small part of it."""
-    return max(16 * math.hypot(*(EPS * x).tolist()), sys.float_info.min / EPS)
+    return max(16 * EPS * min(dnrm2(x), LARGEST), TINIEST)
 
 
 def _ending(problem: Problem, region: Region, least_radius: float) -> Outcome:

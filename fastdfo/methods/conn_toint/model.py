@@ -1,7 +1,6 @@
 """The quadratic model, and the steps that it suggests."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,47 +13,40 @@ AGREEMENT = 0.85  # a far point vouches for the model if f changes by at most th
 LONGEST_STEP = 1000.0  # in radii
 
 
-class Step(NamedTuple):
-    """A minimiser of the model in some ball."""
-
-    offset: Array
-    length: float  # in the variables' own units
-    predicted: float  # the model's decrease
+Step = tuple[Array, float, float]  # a minimiser of the model in some ball, its distance, and the decrease
+NO_STEP: Step = np.empty(0), 0.0, -math.inf
 
 
 class Model:
     """m(x_c + s) = f(x_c) + g·s + s·H·s/2, where s is an offset of the region at the last `fit`."""
 
     def __init__(self, problem: Problem, region: Region) -> None:
-        p, n = region.points.shape
+        n = problem.n
         self._region = region
         self._g, self._H = np.empty(n), np.empty((n, n))
-        self._heights, self._coefficients = np.empty(p), np.empty(p)
-        self._pick = problem.pick
-        self._unpack = problem.pick(kernels.conn_toint.lagrange.unpack)
-        self._minimize_in_ball = problem.pick(kernels.trust_region.ball.minimize_in_ball)
+        self._descend = problem.pick(kernels.conn_toint.step.descend)
         self._agreeing_distance = problem.pick(kernels.conn_toint.recall.agreeing_distance)
 
     def fit(self) -> bool:
         """Interpolate f on I. Returns whether the model could be built."""
         region = self._region
-        if region.centre_value == math.inf:
-            return False
-        self._pick(kernels.conn_toint.least_norm.fill_heights)(
-            region.values, region.evaluated, region.centre, self._heights
-        )
-        built: bool = self._pick(kernels.conn_toint.least_norm.fit)(
-            region.inverse, region.offsets, region.evaluated, self._heights, region.unit, self._coefficients
-        )
-        self._unpack(self._coefficients, self._g, self._H)
-        return built
+        return region.centre_value < math.inf and region.interpolation.fit(region.reach, self._g, self._H)
 
     def step(self, radius: float) -> Step:
-        offset, unit = np.empty(self._g.size), self._region.unit
-        change = self._minimize_in_ball(self._g, self._H, radius / unit, offset)
-        return Step(offset, min(radius, unit * math.hypot(*offset.tolist())), -change)
+        region, x = self._region, np.empty(len(self._g))
+        length, predicted = self._descend(self._g, self._H, region.centre_point, region.unit, radius, x)
+        return x, length, predicted
 
-    def trusted_distance(self) -> float:
+    def long_step(self, worthwhile: float) -> Step | None:
+        """A step far beyond the radius, if old points there bear the model out, and it is worthwhile."""
+        distance = self._trusted_distance()
+        if distance > worthwhile:
+            x, length, predicted = self.step(distance)
+            if length > worthwhile:
+                return x, length, predicted
+        return None
+
+    def _trusted_distance(self) -> float:
         """Θ: how far out the points of M \\ I bear the model out; 0 if none beyond the radius does."""
         region, memory = self._region, self._region.memory
         distance: float = self._agreeing_distance(

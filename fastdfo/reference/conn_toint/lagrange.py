@@ -26,18 +26,3 @@ def derivatives(coefficients: Array, n: int) -> tuple[Array, Array]:
     lower = np.zeros((*coefficients.shape[:-1], n, n))
     lower[..., rows, columns] = weights * coefficients[..., n + 1 :]
     return coefficients[..., 1 : n + 1], lower + lower.swapaxes(-1, -2)
-
-
-def fill_basis(s: Array, out: Array) -> None:
-    """Fill `out` with the p basis functions at s."""
-    out[:] = basis(s)
-
-
-def unpack(coefficients: Array, g: Array, H: Array) -> None:
-    """Fill g and H with the gradient and the Hessian at 0 of the quadratic with these coefficients."""
-    g[:], H[:] = derivatives(coefficients, g.size)
-
-
-def evaluate(inverse: Array, s: Array, out: Array) -> None:
-    """Fill `out` with the value at s of every Lagrange polynomial."""
-    out[:] = basis(s) @ inverse

@@ -16,18 +16,16 @@ def fill_heights(values: Array, evaluated: Mask, centre: int, heights: Array) ->
     heights[~usable] = heights[usable].max() + 0.1 * (np.ptp(heights[usable]) or size)
 
 
-def fit(inverse: Array, offsets: Array, evaluated: Mask, heights: Array, unit: float, model: Array) -> bool:
-    """Fill `model` with the coefficients of the interpolant. Returns whether they are finite."""
+def interpolate(inverse: Array, offsets: Array, evaluated: Mask, heights: Array, unit: float) -> Array:
+    """The coefficients of the interpolant. Offsets are in multiples of `unit`, but the norm is not."""
     if evaluated.all():
-        model[:] = inverse @ heights
-        return bool(np.isfinite(model).all())
+        return inverse @ heights
     p, n = offsets.shape
     others = evaluated & offsets.any(axis=1)
+    if not others.any():
+        return np.zeros(p)
     scales = np.where(np.arange(p - 1) < n, 1.0, np.clip(unit, 1e-100, 1e100))
     q, r = qr((basis(offsets[others])[:, 1:] * scales).T, mode="economic", check_finite=False)
     if not r.diagonal().all():
-        return False
-    model[:] = 0.0
-    if others.any():
-        model[1:] = scales * (q @ solve_triangular(r, heights[others], trans="T", check_finite=False))
-    return bool(np.isfinite(model).all())
+        return np.full(p, np.nan)
+    return np.append(0.0, scales * (q @ solve_triangular(r, heights[others], trans="T", check_finite=False)))

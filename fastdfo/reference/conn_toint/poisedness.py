@@ -4,15 +4,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdfo.protocol.batches import Array
-from fastdfo.reference.conn_toint.lagrange import basis, derivatives
+from fastdfo.reference.conn_toint.lagrange import derivatives
 from fastdfo.reference.trust_region.ball import minimize_in_ball
 
 Mask = NDArray[np.bool_]
 
 
-def measure(inverse: Array, offsets: Array, radius: float, s: Array, out: Array) -> None:
-    """Fill `out` with S(s, y) for every y, and 0 for the centre."""
-    out[:] = np.abs(basis(s) @ inverse) / _denominators(inverse.T, offsets, radius)
+def measure(inverse: Array, offsets: Array, radius: float, values: Array) -> Array:
+    """S(x, y) for every y, and 0 for the centre. `values` holds L(x)."""
+    return np.abs(values) / _denominators(inverse.T, offsets, radius)
+
+
+def choose(
+    inverse: Array, offsets: Array, radius: float, values: Array, among: Mask
+) -> tuple[int, float, int, float]:
+    """The point of `among` with the largest S(x, ·), and that S; then the same of the others."""
+    gains = np.append(measure(inverse, offsets, radius, values), 0.0)  # the gain of point -1
+    inside, outside = _best_of(gains[:-1], among), _best_of(gains[:-1], ~among)
+    return inside, gains[inside], outside, gains[outside]
 
 
 def maximize(inverse: Array, offsets: Array, radius: float, y: int, step: Array) -> float:
@@ -29,7 +38,7 @@ def weakest(inverse: Array, offsets: Array, radius: float, among: Mask, least: f
     maxima = np.zeros(among.size)
     for y in np.flatnonzero(among):
         maxima[y] = maximize(inverse, offsets, radius, int(y), step)
-    found = best_of(maxima, maxima > least)
+    found = _best_of(maxima, maxima > least)
     if found >= 0:
         maximize(inverse, offsets, radius, found, step)
     return found
@@ -38,10 +47,10 @@ def weakest(inverse: Array, offsets: Array, radius: float, among: Mask, least: f
 def farthest(offsets: Array, among: Mask, beyond: float) -> int:
     """The farthest point, or -1 if none is farther than `beyond`."""
     distances = np.linalg.norm(offsets, axis=1)
-    return best_of(distances, among & (distances > beyond))
+    return _best_of(distances, among & (distances > beyond))
 
 
-def best_of(measures: Array, among: Mask) -> int:
+def _best_of(measures: Array, among: Mask) -> int:
     """The point with the largest measure, or -1 if none is above 0."""
     eligible = among & (measures > 0)
     return int(np.where(eligible, measures, 0).argmax()) if eligible.any() else -1

@@ -2,31 +2,19 @@
 
 import numpy as np
 
-from fastdfo.protocol.batches import Array
-from fastdfo.reference.conn_toint.poisedness import Mask, measure
+from fastdfo.protocol.batches import Array, Indices
+from fastdfo.reference.conn_toint.poisedness import Mask
 
 
-def find_swap(
-    points: Array,
-    spare: Mask,
-    newest: int,
-    centre: Array,
-    unit: float,
-    inverse: Array,
-    offsets: Array,
-    radius: float,
-    least: float,
-) -> tuple[int, int]:
-    """The newest point x within `radius` with some S(x, y) ≥ `least`, and its best y; or (-1, -1)."""
-    steps = (points - centre) / unit
-    near = spare & (np.linalg.norm(steps, axis=1) <= radius)
-    newest_first = (newest - np.arange(spare.size)) % spare.size
-    measures = np.empty(len(offsets))
-    for x in newest_first[near[newest_first]]:
-        measure(inverse, offsets, radius, steps[x], measures)
-        if measures.max() >= least:
-            return int(x), int(measures.argmax())
-    return -1, -1
+def nearby(
+    points: Array, spare: Mask, count: int, centre: Array, unit: float, radius: float, serials: Indices
+) -> int:
+    """Write the serial numbers of the spare points within `radius`, newest first. Returns how many."""
+    near = spare & (np.linalg.norm((points - centre) / unit, axis=1) <= radius)
+    newest_first = np.arange(max(count - spare.size, 0), count)[::-1]
+    found = newest_first[near[newest_first % spare.size]]
+    serials[: found.size] = found
+    return found.size
 
 
 def agreeing_distance(

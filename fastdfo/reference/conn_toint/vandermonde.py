@@ -17,16 +17,3 @@ def factor(inverse: Array, offsets: Array, centre: int, determinant: Array) -> N
         inverse[:] = np.linalg.inv(balanced) / sizes
         inverse[0] = np.arange(sizes.size) == centre
         determinant[0] = sign if np.isfinite(inverse).all() else 0.0
-
-
-def replace(inverse: Array, offsets: Array, centre: int, determinant: Array, y: int, s: Array) -> float:
-    """Put s in the place of point y. Returns the rounding built up: none, or inf if no longer poised."""
-    offsets[y] = s
-    factor(inverse, offsets, centre, determinant)
-    return 0.0 if determinant[0] else np.inf
-
-
-def recentre(inverse: Array, offsets: Array, points: Array, unit: float, centre: int) -> None:
-    """Expand every polynomial about a new centre, and measure `offsets` from it."""
-    offsets[:] = (points - points[centre]) / unit
-    factor(inverse, offsets, centre, np.empty(2))
