@@ -29,6 +29,8 @@ RUNAWAY = 1e30
 # Known points cost no budget, so a method that asks for nothing else needs a limit of its own.
 MOST_REPEATS_OF_KNOWN = 10_000
 
+ENDS_WITHOUT_A_VALUE = (Status.UNFINISHED, Status.UNBOUNDED, Status.CALLBACK, Status.MAXTIME)
+
 INF = math.inf
 OVERFLOWED = "The method's steps overflowed; rescale fun or x, or give bounds."
 
@@ -47,12 +49,13 @@ class Run:
         self.nit = 0
         self.best_value = INF
         self.outcome = Outcome(Status.UNFINISHED)
+        self.raised_at: Array | None = None  # the point whose error ends the run
         self._best: tuple[Request, int] = settings.x0, 0
         constrained = settings.objective.kind == "constrained"
-        self._recorder = Recorder(settings.x0.size, settings.objective.rank if constrained else None)
+        self.recorder = Recorder(settings.x0.size, settings.objective.rank if constrained else None)
         self._objective, self._has_outputs = settings.objective, settings.objective.has_outputs
         self._answers: list[float] = []  # of the present batch, in a run that has outputs
-        self._values, self._expect = self._recorder.values, self._recorder.quickest_expect(settings.maxfev)
+        self._values, self._expect = self.recorder.values, self.recorder.quickest_expect(settings.maxfev)
         self._report: dict[str, Any] = {}
         self._settled: dict[str, Any] = {}  # fields of the result that a journal gave
         self._maxfev, self._maxiter, self._f_target = settings.maxfev, settings.maxiter, settings.f_target
@@ -64,6 +67,11 @@ class Run:
     @property
     def nfev(self) -> int:
         return len(self._values)
+
+    @property
+    def only_failures(self) -> bool:
+        """Whether each evaluation so far has raised, crashed or timed out."""
+        return len(self.recorder.reasons) == len(self._values)
 
     @property
     def best_point(self) -> Array:
@@ -88,9 +96,9 @@ class Run:
         self._quietly(np.seterr, all="ignore")
         self._to_user = self._variables.quickest_to_user(self._quietly)
         if known is not None and known.unbounded:
-            self._stop(Status.UNBOUNDED)
+            self.stop(Status.UNBOUNDED)
         elif self._meets_target(self.best_value):
-            self._stop(Status.TARGET_REACHED)
+            self.stop(Status.TARGET_REACHED)
         else:
             self._advance(None)
 
@@ -100,28 +108,28 @@ class Run:
         self._values.append(value)
         if self._keep_outputs(value) if self._has_outputs else value < self.best_value:
             if value == -INF:
-                return self._stop(Status.UNBOUNDED)
+                return self.stop(Status.UNBOUNDED)
             self._best, self.best_value = (request, self.answered), value
             if value <= self._f_target and self._meets_target(value):
-                return self._stop(Status.TARGET_REACHED)
+                return self.stop(Status.TARGET_REACHED)
             if self._far_out and np.abs(self.best_point).max() > self._horizon:
-                return self._stop(Status.UNBOUNDED)
+                return self.stop(Status.UNBOUNDED)
         if type(request) is ndarray:
             return self._advance(value if value < INF else INF)
         self.answered += 1
         if self.answered == self._batch_size:
             self._advance(self._batch_answer())
         elif len(self._values) >= self._maxfev:
-            self._stop(Status.MAXFEV)
+            self.stop(Status.MAXFEV)
 
     def accept_failure(self, failure: Failure) -> None:
-        self._recorder.reasons[self.nfev] = failure.reason
+        self.recorder.reasons[self.nfev] = failure.reason
         self.accept(math.nan)
 
     def adopt(self, evaluations: Iterable[tuple[Batch, list[float]]], most: int | None = None) -> None:
         """Drop `request`, and count evaluations that the method is not sent, as far as the budget goes."""
         self.request = None
-        self._recorder.forget_unanswered()
+        self.recorder.forget_unanswered()
         for points, values in evaluations:
             room = (self._maxfev if most is None else most) - self.nfev
             if room <= 0:
@@ -129,16 +137,19 @@ class Run:
             self._expect(points.take(slice(room)))
             for k, value in enumerate(values[:room]):
                 if type(value) is Failure:
-                    self._recorder.reasons[self.nfev] = value.reason
+                    self.recorder.reasons[self.nfev] = value.reason
                 self._values.append(value)
                 if self._has_outputs:
-                    self._recorder.keep_outputs(value)
+                    self.recorder.keep_outputs(value)
                 if value > -INF and self._is_best(value):
                     self._best, self.best_value = (points, k), value
 
+    def stop(self, status: Status, message: str = "") -> None:
+        self.request, self.outcome = None, Outcome(status, message)
+
     def settle(self, status: Status, fields: dict[str, Any]) -> None:
         """End as a recorded run did, whose result had these fields."""
-        self._stop(status)
+        self.stop(status)
         self._report, self._settled = {}, fields | {"status": Status(fields.get("status", status))}
 
     def abandon(self) -> None:
@@ -152,7 +163,7 @@ class Run:
         """The result so far."""
         status, message = self.outcome
         found = self.best_value < INF
-        if not found and status not in (Status.UNFINISHED, Status.UNBOUNDED, Status.CALLBACK):
+        if not found and status not in ENDS_WITHOUT_A_VALUE:
             status, message = Status.ALL_FAILED, ""
         message = message or MESSAGES[status]
         if found and self._report.get("noise"):
@@ -167,9 +178,12 @@ class Run:
             nit=self.nit,
             method=self.settings.method.name,
             **{name: copy.deepcopy(field) for name, field in self._report.items()},
-            history=self._recorder.history(),
+            history=self.recorder.history(),
         )
         self._objective.conclude(result, self.best_value)
+        if reasons := self.recorder.reasons:
+            first = f"the first with: {next(iter(reasons.values()))}"
+            result.message += f" {len(reasons)} of {self.nfev} evaluations failed (see .failures), {first}"
         if self._settled:
             result.update(copy.deepcopy(self._settled), history=result.pop("history"))
         return result
@@ -183,7 +197,7 @@ class Run:
     def _keep_outputs(self, value: float) -> bool:
         """Returns whether the value is the best so far."""
         self._latest = value
-        self._recorder.keep_outputs(value)
+        self.recorder.keep_outputs(value)
         if type(self.request) is not ndarray:
             self._answers[self.answered :] = [value if value < INF else INF]
         return self._is_best(value)
@@ -194,13 +208,13 @@ class Run:
             try:
                 asked: Any = self._quietly(self._send, answer)
             except StopIteration as end:
-                return self._stop(*end.value)
+                return self.stop(*end.value)
             if self.nit >= self._maxiter and (self._values or self._repeats):
-                return self._stop(Status.MAXITER)
+                return self.stop(Status.MAXITER)
             if type(asked) is Iterate:
                 self.nit += 1
                 if self._callback is not None and not self._call_back(self._callback, asked):
-                    return self._stop(Status.CALLBACK)
+                    return self.stop(Status.CALLBACK)
                 answer = None
                 continue
             request: Request
@@ -218,16 +232,16 @@ class Run:
                 new = self._without_known(request, self._known)
                 if new is None:
                     if self._repeats > len(self._known) + MOST_REPEATS_OF_KNOWN:
-                        return self._stop(Status.STALLED)
+                        return self.stop(Status.STALLED)
                     answer = self._from_known[0] if isinstance(request, ndarray) else self._with_known([])
                     continue
                 request = new
             if len(self._values) >= self._maxfev:
-                return self._stop(Status.MAXFEV)
+                return self.stop(Status.MAXFEV)
             if not near:
                 self._far_out = True
                 if not _largest_coordinate(as_batch(request)) < INF:
-                    return self._stop(Status.STALLED, OVERFLOWED)
+                    return self.stop(Status.STALLED, OVERFLOWED)
             self.request, self.answered = request, 0
             return self._expect(request)
 
@@ -267,9 +281,6 @@ class Run:
 
     def _as_shown(self, x: Array) -> Array | float:
         return x.item() if self.settings.method.scalar else x
-
-    def _stop(self, status: Status, message: str = "") -> None:
-        self.request, self.outcome = None, Outcome(status, message)
 
 
 def _largest_coordinate(batch: Batch) -> float:

@@ -111,7 +111,7 @@ class History:
         return as_batch(self._requests[block]).point(k - self._firsts[block])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw every value, the best so far and the failed evaluations. Needs matplotlib.
+        """Draw every value, the best so far, and the failed and infeasible points. Needs matplotlib.
 
         Parameters
         ----------
@@ -123,7 +123,7 @@ class History:
         matplotlib.axes.Axes
             The axes drawn on.
         """
-        return plot_convergence(self.fun, ax)
+        return plot_convergence(self.fun, self.violation, ax)
 
     @cached_property
     def _firsts(self) -> list[int]:
@@ -139,6 +139,7 @@ class Recorder:
         self.values = array("d")
         self.reasons: dict[int, str] = {}  # for failures, by index
         self._violations = array("d")  # as each was judged when it came
+        self.feasible = 0  # the number that were
         self._n = n
         self._requests: list[Request] | None = []
         self._room = MOST_NUMBERS
@@ -168,6 +169,7 @@ class Recorder:
         """Note the latest value's outputs. They are all dropped once they fill too much memory."""
         if self._rank is not None:
             self._violations.append(self._rank(value)[0])
+            self.feasible += self._violations[-1] == 0
         if self._with_outputs is not None:
             self._with_outputs.append(value)
             if isinstance(value, Evaluation) and len(self._with_outputs) * value.outputs.size > MOST_NUMBERS:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 
@@ -13,11 +14,12 @@ from fastdfo.protocol.evaluation import Failure
 from fastdfo.protocol.status import Status
 from fastdfo.protocol.warn import warn
 from fastdfo.run.core import Run
+from fastdfo.run.failures import Failures, explain
 from fastdfo.run.journal.ending import Ending, fingerprint
 from fastdfo.run.journal.writer import Journal, Recorded
 from fastdfo.run.objective import as_evaluated
-from fastdfo.run.progress import Progress
-from fastdfo.run.result import Interrupted, Result, brief_text
+from fastdfo.run.progress import Progress, start_progress
+from fastdfo.run.result import Interrupted, Result
 from fastdfo.run.settings import Settings
 
 # At most this many points are written out at once, and at most that many coordinates (32 MB).
@@ -33,7 +35,7 @@ OPEN_ENDS = (Status.UNFINISHED, Status.CALLBACK, Status.MAXTIME)
 class Ledger:
     """A run with its journal and its progress bar.
 
-    Call `open`. Then, until the run has no request, evaluate the `wanted` positions of `batch`, `record`
+    Call `open`. Then, while it `goes_on`, evaluate the `wanted` positions of `batch`, `record`
     their values and call `catch_up`. Always `close`, or `end_on` an exception.
     """
 
@@ -41,9 +43,12 @@ class Ledger:
 
     def __init__(self, settings: Settings) -> None:
         self.run = Run(settings)
+        self.failures = Failures(self.run)
+        self._deadline = time.monotonic() + settings.maxtime
         self.journal: Journal | None = None
         self.slice_size = max(1, min(MOST_POINTS_AT_ONCE, MOST_NUMBERS_AT_ONCE // settings.x0.size))
         self._progress: Progress | None = None
+        self._replaying = True
         self._request: Request | None = None
         self._first = 0  # the number of evaluations before `batch`
         self._held: dict[int, float] = {}  # the values of `batch` so far, by position
@@ -62,13 +67,34 @@ class Ledger:
             recorded = list(self._restored(self.journal.before_restart()))
             run.adopt(recorded)
         if settings.progress:
-            self._progress = Progress(run)
+            self._progress = start_progress(run)
         self._start(recorded)
         self.catch_up()
         if self.journal is not None:
             self._end_replay(self.journal)
+        self._replaying = False
         if self._progress is not None:
             self._progress.end_replay()
+
+    def goes_on(self) -> bool:
+        """Whether there is more to evaluate, and time for it. Call it when no evaluation is under way."""
+        run = self.run
+        if run.request is not None and self.out_of_time():
+            run.adopt(self._waiting())
+            run.stop(Status.MAXTIME)
+        return run.request is not None
+
+    def out_of_time(self) -> bool:
+        return time.monotonic() >= self._deadline
+
+    def time_is_up(self) -> None:
+        """A worker says so, by its own clock."""
+        self._deadline = -math.inf
+
+    @property
+    def last_start(self) -> float:
+        """The time by the wall clock after which no evaluation may start."""
+        return time.time() + (self._deadline - time.monotonic())
 
     def wanted(self) -> Iterator[int]:
         """The positions in `batch` that lack a value and lie within the budget."""
@@ -96,12 +122,13 @@ class Ledger:
             if request is not self._request:
                 self._begin(request)
                 continue
-            if self._progress is not None:
+            value = self._held.get(run.answered)
+            if self._progress is not None and (value is None or self._replaying):
                 self._progress.show(min(self._first + len(self._held), run.settings.maxfev))
-            if (value := self._held.get(run.answered)) is None:
+            if value is None:
                 break
             if type(value) is Failure:
-                run.accept_failure(value)
+                self.failures.accept(value)
             else:
                 run.accept(value)
 
@@ -110,7 +137,7 @@ class Ledger:
         self.close()
         if isinstance(error, KeyboardInterrupt):
             raise Interrupted(self._abandon()) from None
-        _explain(error, self._abandon(), self.run.best_value)
+        explain(error, self._abandon(), self.run)
 
     def close(self) -> None:
         self.run.abandon()
@@ -175,7 +202,9 @@ class Ledger:
 
     def _mark_end(self, journal: Journal) -> None:
         run = self.run
-        if run.outcome.status not in OPEN_ENDS and journal.awaits_end:
+        if self.failures.seems_a_bug:
+            journal.forget_if_only_failures()  # or they would outlive the bug
+        elif run.outcome.status not in OPEN_ENDS and journal.awaits_end:
             result = run.result()
             fields = {name: field for name, field in result.items() if name not in ("nfev", "history")}
             journal.mark_end(Ending(_fingerprint(run.settings), run.outcome.status, run.nfev, fields))
@@ -198,14 +227,3 @@ def _fingerprint(settings: Settings) -> str:
     method = settings.method.name, settings.options, sorted(settings.derivatives), settings.seed
     stops = min(settings.maxiter, 2**31), settings.f_target
     return fingerprint(method, steps, stops, settings.known, settings.objective.arguments())
-
-
-def _explain(error: BaseException, result: Result, best_value: float) -> None:
-    """Give `error` the result so far, and a note of its best point."""
-    # Through `vars`, since an exception that is a frozen dataclass refuses attributes and notes.
-    if isinstance(getattr(error, "result", None), Result | None):  # leave the exception's own field alone
-        vars(error)["result"] = result
-    if result.nfev and best_value < math.inf:
-        best = f"fun = {float(best_value)!r} at x = {brief_text(result.x)}"
-        note = f"fastdfo: the best point of {result.nfev} evaluations so far is {best}."
-        vars(error).setdefault("__notes__", []).append(note)

@@ -30,6 +30,9 @@ def minimize(
     seed: int | np.random.Generator = 0,
     workers: Workers = 1,
     batch_size: int = 1,
+    errors: str = "raise",
+    timeout: float | None = None,
+    maxtime: float | None = None,
     journal: str | os.PathLike[str] | None = None,
     known: tuple[ArrayLike, ArrayLike] | None = None,
     callback: Callable[..., Any] | None = None,
@@ -85,6 +88,17 @@ def minimize(
     batch_size : int, optional
         How many evaluations can run at once. The default methods then ask for rounds of that many points,
         to finish in the fewest rounds; the others refuse more than 1. The points depend on it.
+    errors : {"raise", "skip"}, optional
+        With ``"skip"``, an exception from `fun`, or the death of the worker that ran it, is a failed
+        evaluation; ``result.failures`` gives the reasons. With a count of `workers`, every point then runs
+        in a worker. If the first 30 evaluations all fail, the exception is raised after all.
+    timeout : float, optional
+        The seconds that one evaluation may take; past that it has failed. `fun` then runs in a worker, which
+        is ended with all that it started. On an executor the evaluation is only given up, and a map-like
+        refuses `timeout`.
+    maxtime : float, optional
+        The seconds from this call after which no evaluation starts. Those running are kept. With a journal,
+        the same call goes on from there.
     journal : str or path-like, optional
         A file to which each evaluation is appended as soon as it completes. If it exists, the run resumes
         from it and repeats nothing. A changed `fun` cannot be noticed: give it a new file.
@@ -126,8 +140,8 @@ def minimize(
 
     Notes
     -----
-    An exception from `fun` or `callback` propagates. It gains a note with the best point so far, and an
-    attribute `result` unless it has one already.
+    An exception from `fun` or `callback` propagates. It gains a note with the point that raised and the best
+    one so far, and an attribute `result` unless it has one already.
 
     The same arguments give the same result bit for bit, whatever `workers` is and however often the run is
     resumed, as long as `fun` gives the same values.
@@ -154,6 +168,9 @@ def minimize(
         seed=seed,
         workers=workers,
         batch_size=batch_size,
+        errors=errors,
+        timeout=timeout,
+        maxtime=maxtime,
         journal=journal,
         known=known,
         callback=callback,

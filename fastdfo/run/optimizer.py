@@ -1,5 +1,6 @@
 """`Optimizer`: the run turned inside out."""
 
+import math
 from collections.abc import Callable, Iterable, Sized
 from reprlib import repr as brief
 from typing import Any, Self
@@ -30,7 +31,9 @@ class Optimizer:
         Those of `minimize`: `method`, `bounds`, `maxfev`, `tol`, `f_target`, `initial_radius`, `x_scale`,
         `noise`, `seed`, `batch_size`, `journal`, `known`, `callback`, `progress`, `backend` and the method's
         options. `args` goes only to `jac` and `hess`. `workers` can only be 1, since the evaluating is yours:
-        the rows of one `ask` may be evaluated side by side.
+        the rows of one `ask` may be evaluated side by side. For the same reason there is no `timeout`. With
+        ``errors="skip"``, `tell` takes an exception as a failed evaluation and its reason. After `maxtime`,
+        the next `tell` ends the run.
 
     Attributes
     ----------
@@ -89,6 +92,11 @@ class Optimizer:
             raise ValueError(
                 "Optimizer evaluates nothing itself, so workers must be 1. "
                 "Evaluate the rows of ask() side by side, or use minimize."
+            )
+        if settings.timeout < math.inf:
+            raise ValueError(
+                "Optimizer evaluates nothing itself, so it takes no timeout. Tell NaN for a point that took "
+                "too long, or use minimize."
             )
         self._ledger = Ledger(settings)
         self._asked: list[int] = []  # the positions that `tell` answers
@@ -171,12 +179,16 @@ class Optimizer:
         )
 
     def _read(self, values: Any) -> dict[int, float]:
-        objective, batch = self._ledger.run.settings.objective, self._ledger.batch
-        items = _one_for_each(values, len(self._asked), objective.has_outputs)
-        return {
-            k: objective.read(objective.told(item, batch.point(k)), f"For row {row}, tell got")
-            for row, (k, item) in enumerate(zip(self._asked, items, strict=True))
-        }
+        items = _one_for_each(values, len(self._asked), self._ledger.run.settings.objective.has_outputs)
+        return {k: self._read_row(row, items[row]) for row, k in enumerate(self._asked)}
+
+    def _read_row(self, row: int, item: Any) -> float:
+        settings, x = self._ledger.run.settings, self._ledger.batch.point(self._asked[row])
+        if not isinstance(item, Exception):
+            return settings.objective.read(settings.objective.told(item, x), f"For row {row}, tell got")
+        if settings.errors != "skip":
+            raise TypeError(f"For row {row}, tell got {item!r}. Tell NaN, or give Optimizer errors='skip'.")
+        return self._ledger.failures.skip(item, x)
 
     def _take(self, told: dict[int, float]) -> JournalError | None:
         """Hand the values to the run. Returns the journal's error, if it could not write them."""
@@ -191,6 +203,8 @@ class Optimizer:
     def _advance(self, step: Callable[[], T]) -> T:
         try:
             returned = step()
+            if not self._ledger.goes_on():
+                self._ledger.failures.raise_any_bug()
         except BaseException as error:
             self._ledger.end_on(error)
             raise

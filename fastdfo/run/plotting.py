@@ -1,6 +1,6 @@
 """The picture of a run's convergence."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,23 +16,26 @@ LOGARITHMIC_FROM = 30.0  # the ratio of the highest value shown to the lowest
 DRAWABLE = 1e150  # matplotlib's margins and ticks overflow on a scale much wider than this
 
 
-def plot_convergence(values: Array, ax: "Axes | None") -> "Axes":
+def plot_convergence(values: Array, violation: Array | None, ax: "Axes | None") -> "Axes":
     """Draw `values` against the count of evaluations."""
     ax = _new_axes() if ax is None else ax
-    counts = np.arange(1, values.size + 1)
+    violation = np.zeros(values.size) if violation is None else violation
+    counts, infeasible = np.arange(1, values.size + 1), violation > 0
     shown = np.abs(values) < DRAWABLE
     if shown.any():
-        shown &= values <= _ceiling(values[shown])
+        best = _best_so_far(values, violation)
+        # Under constraints the best may lie far above the start.
+        shown &= values <= max(_ceiling(values[shown]), values[best[-1]])
         _choose_scale(ax, values[shown])
-        best = np.minimum.accumulate(np.where(np.isfinite(values), values, np.inf))
-        corners = np.append(True, best[1:] < best[:-1])
-        corners[-1] = True
-        corners &= np.abs(best) < DRAWABLE
-        (line,) = ax.plot(
-            counts[corners], best[corners], drawstyle="steps-post", zorder=3, label="best so far"
-        )
-        dots = _thinned(shown)
-        ax.plot(counts[dots], values[dots], ".", color=line.get_color(), alpha=0.35, ms=4, label="evaluation")
+        color = _draw_best(ax, values[best], infeasible[best])
+        dots, rings = _thinned(shown & ~infeasible), _thinned(shown & infeasible)
+        if dots.size:
+            label = "feasible" if infeasible.any() else "evaluation"
+            ax.plot(counts[dots], values[dots], ".", color=color, alpha=0.35, ms=4, label=label)
+        if rings.size:
+            ax.plot(
+                counts[rings], values[rings], "o", color="0.5", mfc="none", mew=0.6, ms=3, label="infeasible"
+            )
     off_scale = ~shown & (values < np.inf)
     _mark_edge(ax, counts[_thinned(off_scale & (values >= 0))], 1, "^", "0.4", "above the scale")
     _mark_edge(ax, counts[_thinned(off_scale & (values < 0))], 0, "v", "0.4", "below the scale")
@@ -42,6 +45,32 @@ def plot_convergence(values: Array, ax: "Axes | None") -> "Axes":
     if values.size:
         ax.legend(loc="best")
     return ax
+
+
+def _best_so_far(values: Array, violation: Array) -> Indices:
+    """The index of the best point after each evaluation, by the run's rule."""
+    good = np.isfinite(values)
+    best_first = np.lexsort((np.where(good, values, np.inf), np.where(good, violation, np.inf)))
+    return best_first[np.minimum.accumulate(np.argsort(best_first))]
+
+
+def _draw_best(ax: "Axes", best: Array, infeasible: NDArray[np.bool_]) -> Any:
+    """Returns the line's colour."""
+    color = None
+    for part, style, label in (
+        (~infeasible, "-", "best so far"),
+        (infeasible, "--", "least infeasible so far"),
+    ):
+        where = np.flatnonzero(part & (np.abs(best) < DRAWABLE))
+        if part.any():
+            corners = np.diff(best[where], prepend=np.nan) != 0
+            corners[-1:] = True
+            where = where[corners]
+            (line,) = ax.plot(
+                where + 1, best[where], style, color=color, drawstyle="steps-post", zorder=3, label=label
+            )
+            color = line.get_color()
+    return color
 
 
 def _new_axes() -> "Axes":

@@ -1,69 +1,57 @@
-"""The progress bar."""
+"""What is shown of a run while it goes."""
 
 import math
 import threading
 from collections.abc import Callable
-from importlib import import_module
-from importlib.util import find_spec
-from time import monotonic
 from typing import Any
 
 from fastdfo.protocol.status import Status
 from fastdfo.run.core import Run
-
-DRAWS_PER_SECOND = 10
-# Unused draws are saved up for a burst of values, since what is on show after it may stay there for an hour.
-MOST_DRAWS_SAVED = 600
+from fastdfo.run.displays import Bar, Lines, open_display
 
 
 class Progress:
-    """A tqdm bar with the evaluations and the best value, which also says when kernels are compiling."""
+    """Shows the evaluations and the best value, and says when kernels are compiling."""
 
-    def __init__(self, run: Run) -> None:
-        # In a notebook without ipywidgets, tqdm.auto warns before it falls back to the same text bar.
-        tqdm = import_module("tqdm.auto" if find_spec("ipywidgets") else "tqdm.std").tqdm
-        settings = run.settings
-        self._run = run
-        # The default budget is far beyond what most runs need, so a time left would mislead.
-        total = settings.maxfev if settings.maxfev_given else None
-        self._bar = tqdm(total=total, desc=settings.method.name, unit=" evals", mininterval=0, miniters=0)
-        self._draws_saved = 4.0
-        self._seen_at = monotonic()
+    def __init__(self, run: Run, display: Bar | Lines) -> None:
+        self._run, self._display = run, display
         self._closed = False
-        self._stop_listening = _listen_to_numba(self._say_compiling)
+        self._stop_listening = _listen_to_numba(display.say_compiling)
 
     def show(self, count: int) -> None:
-        """Bring the bar up to `count` evaluations, unless it is being drawn too often."""
-        now = monotonic()
-        earned, self._seen_at = (now - self._seen_at) * DRAWS_PER_SECOND, now
-        self._draws_saved = min(self._draws_saved + earned, MOST_DRAWS_SAVED)
-        if self._draws_saved >= 1:
-            self._draws_saved -= 1
-            self._draw(count)
+        """Show `count` evaluations, unless that would be too often."""
+        if self._display.is_due(count):
+            self._display.draw(count, self._state())
 
     def end_replay(self) -> None:
-        """Time the run from here, so that replayed evaluations do not flatter its rate."""
-        count = max(self._bar.n, self._run.nfev)
-        self._bar.reset()
-        self._bar.initial = self._bar.n = self._bar.last_print_n = count
-        self._draw(count)
+        self._display.end_replay(self._run.nfev, self._state())
 
     def close(self) -> None:
         if not self._closed:
             self._closed = True
             self._stop_listening()
-            if self._bar.total and self._run.outcome.status is not Status.UNFINISHED:
-                self._bar.total = self._run.nfev  # a notebook paints a bar red if it ends short
-            self._draw(self._run.nfev)
-            self._bar.close()
+            finished = self._run.outcome.status is not Status.UNFINISHED
+            self._display.close(self._run.nfev, self._state(), finished=finished)
 
-    def _draw(self, count: int) -> None:
-        best = self._run.best_value
-        self._bar.set_postfix_str(f"best={best:.9g}" if best < math.inf else "", refresh=False)
-        self._bar.update(count - self._bar.n)
+    def _state(self) -> str:
+        run, objective = self._run, self._run.settings.objective
+        parts = [f"best={run.best_value:.9g}"] if run.best_value < math.inf else []
+        if objective.kind == "constrained" and objective.has_outputs and parts:
+            violation = objective.rank(run.best_value)[0]
+            parts.append(
+                f"infeasible by {violation:.3g}" if violation else f"feasible={run.recorder.feasible}"
+            )
+        if run.recorder.reasons:
+            parts.append(f"failed={len(run.recorder.reasons)}")
+        return ", ".join(parts)
 
-    def _say_compiling(self) -> None:
-        self._bar.set_postfix_str("compiling kernels (first use only)")
+
+def start_progress(run: Run) -> Progress | None:
+    """None if there is nowhere to show it."""
+    settings = run.settings
+    # The default budget is far beyond what most runs need, so a time left would mislead.
+    display = open_display(settings.method.name, settings.maxfev if settings.maxfev_given else None)
+    return None if display is None else Progress(run, display)
 
 
 def _listen_to_numba(on_compile: Callable[[], None]) -> Callable[[], None]:

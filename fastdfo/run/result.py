@@ -52,7 +52,8 @@ class Result(OptimizeResult):  # type: ignore[misc]
         """Draw the convergence history. Needs matplotlib: install ``fastdfo[plot]``.
 
         Each value is a dot and the best so far is a line. Failed evaluations are crosses on the top edge,
-        and values too high for the scale are triangles there.
+        and values too high for the scale are triangles there. Infeasible points are hollow, and the line
+        is dashed until a feasible one is found.
 
         Parameters
         ----------

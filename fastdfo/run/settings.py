@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Callable
 from concurrent.futures import Executor
+from datetime import timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -54,6 +55,9 @@ class Settings(NamedTuple):
     seed: int | np.random.Generator  # never drawn from: the method gets a copy
     workers: Workers
     batch_size: int
+    errors: str
+    timeout: float  # inf for none
+    maxtime: float  # likewise
     journal: str | None
     known: list[Evaluated]  # those within the bounds
     callback: Callback | None
@@ -81,6 +85,9 @@ def read_settings(
     seed: Any = 0,
     workers: Any = 1,
     batch_size: Any = 1,
+    errors: str = "raise",
+    timeout: Any = None,
+    maxtime: Any = None,
     journal: Any = None,
     known: Any = None,
     callback: Any = None,
@@ -122,6 +129,9 @@ def read_settings(
         seed=_read_seed(seed),
         workers=_read_workers(workers),
         batch_size=batch_size,
+        errors=checks.choice("errors", errors, ("raise", "skip")),
+        timeout=_read_timeout(timeout, workers),
+        maxtime=math.inf if maxtime is None else _read_seconds("maxtime", maxtime, at_least=0),
         journal=_read_path(journal),
         known=objective.read_known(known, box.lower, box.upper),
         callback=read_callback(callback),
@@ -231,6 +241,21 @@ def _read_workers(workers: Any) -> Workers:
         "workers must be a count of processes, a concurrent.futures.Executor or a map-like function, "
         f"not {workers!r}.{fix}"
     )
+
+
+def _read_timeout(timeout: Any, workers: Any) -> float:
+    seconds = math.inf if timeout is None else _read_seconds("timeout", timeout, above=0)
+    if seconds < math.inf and callable(workers) and not isinstance(workers, Executor):
+        raise ValueError(
+            "timeout cannot be kept through a map-like. Give workers a count of processes or an executor."
+        )
+    return seconds
+
+
+def _read_seconds(name: str, seconds: Any, **limit: float) -> float:
+    if isinstance(seconds, timedelta):
+        seconds = seconds.total_seconds()
+    return checks.number(name, seconds, finite=False, **limit)
 
 
 def _read_path(journal: Any) -> str | None:

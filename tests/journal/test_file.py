@@ -26,9 +26,10 @@ def test_a_second_writer_is_refused_but_a_reader_is_not(path):
 
 
 @posix
-def test_a_file_system_without_locks_gets_a_warning(path, monkeypatch):
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EIO, 524])
+def test_a_file_system_without_locks_gets_a_warning(path, monkeypatch, code):
     def no_locks(descriptor, operation):
-        raise OSError(errno.ENOLCK, "No locks available")
+        raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr("fcntl.flock", no_locks)
     with pytest.warns(RuntimeWarning, match="cannot lock"):
@@ -128,3 +129,31 @@ def test_a_pipe_is_refused(path):
     os.mkfifo(path)
     with pytest.raises(JournalError, match="ordinary file"):
         run(journal=path)
+
+
+def save_with_backup(path):
+    path.write_bytes(path.rename(f"{path}~").read_bytes())
+
+
+def save_an_older_copy(path):
+    path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:-3]))
+
+
+def save_with_crlf(path):
+    path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+
+
+@posix
+@pytest.mark.parametrize("save", [save_with_backup, save_an_older_copy, save_with_crlf])
+def test_a_journal_saved_over_in_mid_run_gets_one_warning_and_stays_sound(path, save):
+    spy = Spy(lambda x: (spy.calls == 14 and save(path)) or bowl(x))
+    with pytest.warns(RuntimeWarning, match="no longer recorded") as caught:
+        assert_same(run(spy, journal=path, maxfev=30), run(maxfev=30))
+    assert len(caught) == 1
+    assert_same(run(journal=path, maxfev=30), run(maxfev=30))
+
+
+def test_fun_may_change_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run(lambda x: os.chdir(tmp_path.parent) or bowl(x), journal="run.jsonl", maxfev=5)
+    assert len(read_journal(tmp_path / "run.jsonl")) == 5

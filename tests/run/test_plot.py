@@ -72,3 +72,13 @@ def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"fastdfo\[plot\]"):
         run(maxfev=2).plot()
+
+
+def test_under_constraints_the_best_is_the_least_infeasible_and_then_the_lowest():
+    values, violation = np.array([[1, 2, 0, 9e9, 3, math.nan, 7, 8], [5, 4, 6, 0, 1, math.nan, 0, 0]])
+    ax = History(1, values, None, violation=violation).plot(Figure().subplots())
+    lines = {line.get_label(): line.get_xydata().tolist() for line in ax.lines}
+    assert lines["least infeasible so far"] == [[1, 1], [2, 2], [3, 2]]
+    assert lines["best so far"] == [[4, 9e9], [7, 7], [8, 7]]
+    assert lines["infeasible"] == [[1, 1], [2, 2], [3, 0], [5, 3]]
+    assert lines["feasible"] == [[7, 7], [8, 8]]

@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster
-from joblib.externals import loky
+from joblib.externals.loky.backend.process import LokyProcess
 
 import fastdfo
 from tests.run.cases import X0, assert_same, bowl, run
@@ -63,27 +63,21 @@ def test_an_error_ends_the_busy_workers_too(tmp_path):
     assert not psutil.pid_exists(int(sleeper.name))
 
 
-def test_ctrl_c_just_after_a_task_is_submitted_ends_the_pool_quietly(monkeypatch):
-    manager = loky.process_executor._ExecutorManagerThread
-    wait = manager.wait_result_broken_or_wakeup
+def test_ctrl_c_while_a_worker_is_being_started_leaves_none_behind(monkeypatch):
+    def interrupted_start(process):
+        start(process)
+        pids.append(process.pid)
+        signal.raise_signal(signal.SIGINT)
 
-    def slow_to_wake(thread):
-        woken = wait(thread)
-        time.sleep(0.1)
-        return woken
-
-    def interrupt_at_the_last_probe(pool, fun, x):
-        if x[2] < X0[2]:
-            signal.raise_signal(signal.SIGINT)
-        return submit(pool, fun, x)
-
-    submit, crashes = loky.ProcessPoolExecutor.submit, []
-    monkeypatch.setattr(manager, "wait_result_broken_or_wakeup", slow_to_wake)
-    monkeypatch.setattr(loky.ProcessPoolExecutor, "submit", interrupt_at_the_last_probe)
-    monkeypatch.setattr("threading.excepthook", crashes.append)
-    with pytest.raises(fastdfo.Interrupted):
-        run(lambda x: 1.0, workers=2)
-    assert crashes == []
+    start, pids = LokyProcess.start, []
+    monkeypatch.setattr(LokyProcess, "start", interrupted_start)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(fastdfo.Interrupted):
+            run(lambda x: 1.0, workers=2)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert len(pids) == 1 and not psutil.pid_exists(pids[0])
 
 
 def test_a_worker_that_crashes_loses_only_what_was_in_flight(path):

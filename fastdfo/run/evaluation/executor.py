@@ -1,118 +1,138 @@
 """Evaluation on a `concurrent.futures.Executor`."""
 
 import contextlib
+import itertools
+import math
 import queue
 import time
-from collections.abc import Callable
-from concurrent.futures import Executor, Future
-from functools import partial
-from itertools import islice
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor, Future
+from dataclasses import dataclass
 from typing import Any
 
+from fastdfo.protocol.batches import Array
+from fastdfo.protocol.warn import warn
+from fastdfo.run.evaluation.hosts import host_for
 from fastdfo.run.evaluation.interrupts import ctrl_c_deferred
+from fastdfo.run.evaluation.outcomes import Fault, Outcome, Raised, Returned, Task, TimedOut
 from fastdfo.run.ledger import Ledger
 
-WAKE_SECONDS = 0.5  # on Windows, Ctrl-C does not end a wait
-START_SECONDS = 0.001  # for a pool to hand a task to an idle worker
+SECONDS_STUCK_IN_SILENCE = 60.0
 
 
-def evaluate_on_executor(
-    ledger: Ledger, fun: Callable[..., Any], executor: Executor, *, killable: bool = False
-) -> bool:
-    """Evaluate the current request, with a bounded number of points in flight.
-
-    The outcome is that of one worker: an error counts only if the run reaches its point. After an error or a
-    stop, later points are cancelled. Those already running are waited for and kept, unless the executor is
-    `killable` and there is no journal to keep them in. Returns whether any were left running.
-    """
-    args = ledger.run.settings.args
-    outwait = not killable or ledger.journal is not None
-    run, request, batch = ledger.run, ledger.run.request, ledger.batch
-    # Executors have no public size. One that hides it, as a cluster does, gets a whole slice.
-    window = getattr(executor, "_max_workers", None) or ledger.slice_size
-    # Dask would take two calls at one point for one task, but a noisy function must be called twice.
-    keywords = {"pure": False} if type(executor).__module__.startswith("distributed.") else {}
-    # loky fails to kill its workers while it holds a task that is cancelled or has yet to start.
-    wanted, flight = ledger.wanted(), _Flight(ledger, may_cancel=not killable)
-    try:
-        while True:
-            if run.request is request and not flight.errors:
-                for k in islice(wanted, window - len(flight)):
-                    flight.add(k, partial(executor.submit, fun, batch.point(k), *args, **keywords))
-            elif run.request is None or run.answered in flight.errors:
-                flight.cancel_after(-1)
-                if not outwait:
-                    break
-            if not flight:
-                break
-            flight.land_next()
-            ledger.catch_up()
-    except Exception:
-        flight.cancel_after(-1)
-        while flight and outwait:
-            with contextlib.suppress(OSError):  # the first error is the one to report
-                flight.land_next()
-        raise
-    finally:
-        flight.give_up()
-    if run.request is request:
-        raise flight.errors[run.answered]
-    return bool(flight)
+@dataclass
+class _Job:
+    position: int
+    x: Array
+    ticket: int
+    alone: bool  # no other has been under way beside it
+    mark: object = None  # of its start
+    deadline: float = math.inf
 
 
-class _Flight:
-    """The evaluations that are under way, by their position in the batch.
+class ExecutorCrew:
+    """A `Crew` of an executor's workers."""
 
-    Ctrl-C is deferred round each use of a future: inside one it can leave a lock held, and hang the executor.
-    """
+    killable = False
 
-    def __init__(self, ledger: Ledger, *, may_cancel: bool) -> None:
-        self._may_cancel = may_cancel
-        self.errors: dict[int, BaseException] = {}
-        self._ledger = ledger
-        self._positions: dict[Future[Any], int] = {}
-        self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+    def __init__(self, ledger: Ledger, fun: Callable[..., Any], executor: Executor) -> None:
+        settings = ledger.run.settings
+        self._ledger, self._fun, self._args, self._timeout = ledger, fun, settings.args, settings.timeout
+        self._skips = settings.errors == "skip"
+        # Only then is `fun` sent in a Task, for which the workers must be able to import fastdfo.
+        self._in_task = self._skips or min(self._timeout, ledger.last_start) < math.inf
+        self._host = host_for(executor, ledger.slice_size, skips=self._skips)
+        self._jobs: dict[Future[Any], _Job] = {}
+        self._given_up: set[Future[Any]] = set()  # each still holds a worker
+        self._suspects: list[_Job] = []  # of a death; each is tried again alone
+        self._on_trial: Future[Any] | None = None
+        self._tickets = itertools.count()
+        self._news: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        self._done: list[Future[Any]] = []
+        self._clocks_read_at = self._busy_at = time.monotonic()
 
     def __len__(self) -> int:
-        return len(self._positions)
+        return len(self._jobs) + len(self._suspects)
 
-    @ctrl_c_deferred()
-    def add(self, position: int, submit: Callable[[], Future[Any]]) -> None:
-        future = submit()
-        self._positions[future] = position
-        future.add_done_callback(self._finished.put)
+    def has_room(self) -> bool:
+        on_trial = self._suspects or self._on_trial in self._jobs
+        return not on_trial and len(self._jobs) + len(self._given_up) < self._host.size()
 
-    def land_next(self) -> None:
-        """Wait for an evaluation to finish, and record its value or its error."""
-        while self._positions:
-            with contextlib.suppress(queue.Empty):
-                future = self._finished.get(timeout=WAKE_SECONDS)
-                if future in self._positions:
-                    return self._land(future)
-
-    @ctrl_c_deferred()
-    def cancel_after(self, position: int) -> None:
-        for future, k in list(self._positions.items()):
-            if k > position and self._may_cancel and future.cancel():
-                del self._positions[future]
-
-    @ctrl_c_deferred()
-    def give_up(self) -> None:
-        """Record what has finished, without waiting for the rest."""
-        self.cancel_after(-1)
-        while not (self._may_cancel or all(future.running() or future.done() for future in self._positions)):
-            time.sleep(START_SECONDS)
-        for future in [future for future in self._positions if future.done()]:
-            with contextlib.suppress(OSError):  # the ledger holds the value even if the journal cannot
-                self._land(future)
-
-    @ctrl_c_deferred()
-    def _land(self, future: Future[Any]) -> None:
-        position = self._positions.pop(future)
-        try:
-            value = self._ledger.run.settings.objective.read(future.result())
-        except Exception as error:
-            self.errors[position] = error
-            self.cancel_after(position)
+    def start(self, position: int, x: Array) -> None:
+        job = _Job(position, x, next(self._tickets), alone=not self._jobs and not self._given_up)
+        if len(self._jobs) == 1:
+            next(iter(self._jobs.values())).alone = False
+        if self._in_task:
+            announce = self._host.announcer(job.ticket) if self._timeout < math.inf else None
+            future = self._host.submit(
+                Task(self._fun, self._args, self._ledger.last_start, announce), x.copy()
+            )
         else:
-            self._ledger.record({position: value})
+            future = self._host.submit(self._fun, x, *self._args)
+        self._jobs[future] = job
+        future.add_done_callback(self._news.put)
+
+    def wait(self, seconds: float) -> None:
+        with contextlib.suppress(queue.Empty):
+            self._done.append(self._news.get(timeout=seconds))
+        if self._jobs:
+            self._busy_at = time.monotonic()
+        elif time.monotonic() - self._busy_at > SECONDS_STUCK_IN_SILENCE:
+            self._busy_at = math.inf
+            warn(
+                "Every worker is held by an evaluation that ran past timeout, which an executor cannot end. "
+                "The run waits for one. With a count of workers, such evaluations are ended."
+            )
+
+    def finished(self) -> Iterator[tuple[int, Outcome]]:
+        while self._done or not self._news.empty():
+            future = self._done.pop() if self._done else self._news.get()
+            self._given_up.discard(future)
+            if (job := self._jobs.pop(future, None)) and (outcome := self._outcome(future, job)):
+                yield job.position, outcome
+        # To look may be to ask a scheduler, and a long timeout need not be kept to a blink.
+        if self._timeout < math.inf and time.monotonic() - self._clocks_read_at >= min(self._timeout / 20, 1):
+            yield from self._overdue()
+        if self._suspects and not self._jobs:
+            job = min(self._suspects, key=lambda job: job.position)
+            self._suspects = [other for other in self._suspects if other is not job]
+            self.start(job.position, job.x)
+            ((self._on_trial, job),) = self._jobs.items()
+            job.alone = True
+
+    def cancel_after(self, position: int) -> None:
+        self._suspects = [job for job in self._suspects if job.position <= position]
+        for future, job in list(self._jobs.items()):
+            if job.position > position and self._host.cancel_if_waiting(future):
+                del self._jobs[future]
+
+    @ctrl_c_deferred()
+    def close(self) -> None:
+        for future in (*self._jobs, *self._given_up):
+            future.cancel()
+        self._host.close(busy=bool(self._jobs or self._given_up))
+
+    def _outcome(self, future: Future[Any], job: _Job) -> Outcome | None:
+        """None if the point must be tried again."""
+        try:
+            returned = future.result()
+        except CancelledError as error:
+            return Fault(error)
+        except BaseException as error:
+            if not self._host.is_death(error):
+                return Fault(error) if self._in_task else Raised(error)
+            if job.alone or not self._skips:
+                return Raised(error)
+            self._suspects.append(job)
+            return None
+        return returned if self._in_task else Returned(returned)
+
+    def _overdue(self) -> Iterator[tuple[int, Outcome]]:
+        starts = self._host.starts({job.ticket: future for future, job in self._jobs.items()})
+        now = self._clocks_read_at = time.monotonic()
+        for future, job in list(self._jobs.items()):
+            if starts.get(job.ticket, job.mark) != job.mark:
+                job.mark, job.deadline = starts[job.ticket], now + self._timeout
+            if now > job.deadline and not future.done():
+                self._given_up.add(future)
+                yield self._jobs.pop(future).position, TimedOut()

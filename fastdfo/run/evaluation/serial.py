@@ -10,7 +10,7 @@ from fastdfo.run.ledger import Ledger
 
 
 def evaluate_plainly(run: Run, fun: Callable[..., Any]) -> None:
-    """Evaluate a whole run that has no journal, workers or bar, and so needs no ledger. The hot path."""
+    """Evaluate a whole run that has no journal, workers, bar or guards, and so no need of a ledger"""
     run.start()
     args, accept = run.settings.args, run.accept
     read = run.settings.objective.read
@@ -18,11 +18,19 @@ def evaluate_plainly(run: Run, fun: Callable[..., Any]) -> None:
     call: Callable[..., Any] = (lambda x: fun(x, *args)) if args else fun
     while (request := run.request) is not None:
         if isinstance(request, ndarray):
-            value = call(request.copy())
+            try:
+                value = call(request.copy())
+            except Exception:
+                run.raised_at = request.copy()
+                raise
             accept(float(value) if isinstance(value, number) else read(value))
             continue
         for x in request:
-            value = call(x)
+            try:
+                value = call(x)
+            except Exception:
+                run.raised_at = request.point(run.answered)
+                raise
             accept(float(value) if isinstance(value, number) else read(value))
             if run.request is not request:
                 break
@@ -31,5 +39,13 @@ def evaluate_plainly(run: Run, fun: Callable[..., Any]) -> None:
 def evaluate_here(ledger: Ledger, fun: Callable[..., Any]) -> None:
     """Evaluate the point whose turn it is."""
     position, settings = ledger.run.answered, ledger.run.settings
-    ledger.record({position: settings.objective.read(fun(ledger.batch.point(position), *settings.args))})
+    try:
+        returned = fun(ledger.batch.point(position), *settings.args)
+    except Exception as error:
+        if settings.errors != "skip":
+            ledger.run.raised_at = ledger.batch.point(position)
+            raise
+        ledger.record({position: ledger.failures.skip(error, ledger.batch.point(position))})
+    else:
+        ledger.record({position: settings.objective.read(returned)})
     ledger.catch_up()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastdfo.protocol.batches import Array, Batch, Indices, Points, Probes
-from fastdfo.protocol.evaluation import Evaluation
+from fastdfo.protocol.evaluation import Evaluation, Failure
 from fastdfo.run.journal import fields, lines
 from fastdfo.run.journal.ending import Ending, read_ending
 from fastdfo.run.journal.errors import BadLine
@@ -81,6 +81,7 @@ class Contents:
         self.output_count: int | None = None  # of each that has any
         self.sizes: list[int] | None = None  # how they split among the user's functions
         self.ending: Ending | None = None  # if nothing was recorded after it
+        self.only_failures = True
         self.amended = False  # somebody has vouched for a line in place of its checksum
         self._open: Entry | None = None  # a batch that lacks values
         self._filled: set[int] = set()
@@ -133,6 +134,7 @@ class Contents:
         else:
             entry.add(k - entry.first, held, array("d", point.tobytes()))
         self._filled.add(k)
+        self.only_failures &= type(value) is Failure
         self.count += 1
         if len(entry) == entry.size:
             self._open = None

@@ -17,7 +17,7 @@ from fastdfo.run.journal.errors import JournalError
 SECONDS_BETWEEN_SYNCS = 1.0
 # Windows' locks bar readers too, so the locked byte lies far beyond the end of any journal.
 LOCKED_BYTE = 2**40
-NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
+IN_USE = (errno.EACCES, errno.EDEADLK) if sys.platform == "win32" else (errno.EWOULDBLOCK,)
 NO_SYNC = (errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
 
 
@@ -29,7 +29,9 @@ class LockedFile:
         self._tail = 0, b""  # where the bytes not yet written go, and those bytes; one tuple, for Ctrl-C
         self._torn = False
         self._owed = False  # an append has begun and not finished
-        self._has_name = True
+        self._path = os.path.abspath(name)  # fun may change the working folder
+        self._size: int | None = None  # as this writer left it, if that is certain
+        self._warned = self._overwritten = False
         self._synced_at = -math.inf
         try:
             self._descriptor = os.open(name, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666)
@@ -43,6 +45,7 @@ class LockedFile:
         _OPEN_FILES.add(self)
         try:
             self._lock()
+            self._has_identity = self._is_at_its_path()  # not on every file system
         except BaseException:
             self._release()
             raise
@@ -52,7 +55,8 @@ class LockedFile:
 
     def keep(self, size: int) -> None:
         """Append after the first `size` bytes. The rest stays until there is something to write."""
-        self._tail, self._torn = (size, b""), os.fstat(self._descriptor).st_size > size
+        self._size = os.fstat(self._descriptor).st_size
+        self._tail, self._torn = (size, b""), self._size > size
 
     def defer(self, text: bytes) -> None:
         """Have `text` written by the next append, if there is one."""
@@ -66,6 +70,10 @@ class LockedFile:
         self.defer(text)
         offset, text = self._tail
         try:
+            if self._was_overwritten():  # more lines would only damage what is there now
+                self._tail, self._owed = (offset, b""), False
+                return
+            self._size = None
             if self._torn:
                 os.ftruncate(self._descriptor, offset)
                 self._torn = False
@@ -73,6 +81,7 @@ class LockedFile:
             written = 0
             while written < len(text):
                 written += os.write(self._descriptor, text[written:])
+            self._size = offset + written
             if time.monotonic() - self._synced_at >= SECONDS_BETWEEN_SYNCS:
                 self._sync()
         except OSError as error:
@@ -93,6 +102,7 @@ class LockedFile:
                 if self._owed:
                     self.append(b"")
                 if self._synced_at > -math.inf:
+                    self._was_overwritten()
                     self._sync()
             with contextlib.suppress(OSError):
                 _set_lock(self._descriptor, locked=False)
@@ -105,13 +115,16 @@ class LockedFile:
         try:
             _set_lock(self._descriptor, locked=True)
         except OSError as error:
-            if error.errno not in NO_LOCKS:
+            if error.errno in IN_USE:
                 raise JournalError(
                     error.errno,
                     f"The journal {self.name!r} is in use by another run. Wait for that run to end, close "
                     "its Optimizer, or name another file. read_journal can read it meanwhile.",
                 ) from None
-            warn(f"The file system cannot lock {self.name!r}. Make sure that only one run writes to it.")
+            warn(
+                f"The file system cannot lock {self.name!r}: {error.strerror}. "
+                "Make sure that only one run writes to it."
+            )
 
     def _sync(self) -> None:
         try:
@@ -120,17 +133,33 @@ class LockedFile:
             if error.errno not in NO_SYNC:
                 raise
         if self._synced_at == -math.inf:
-            _sync_folder(self.name)
+            _sync_folder(self._path)
         self._synced_at = time.monotonic()
-        if self._has_name and os.fstat(self._descriptor).st_nlink == 0:
-            self._has_name = False
-            warn(f"The journal {self.name!r} was deleted or replaced, so this run is no longer recorded.")
+        if self._has_identity and not self._is_at_its_path():
+            self._warn_once("was deleted, moved or replaced, so this run is no longer recorded there")
+
+    def _is_at_its_path(self) -> bool:
+        try:
+            return os.path.samestat(os.stat(self._path), os.fstat(self._descriptor))
+        except OSError:
+            return False
+
+    def _was_overwritten(self) -> bool:
+        if self._size not in (None, os.lseek(self._descriptor, 0, os.SEEK_END)):
+            self._overwritten = True
+            self._warn_once("was saved over by another program, so this run is no longer recorded")
+        return self._overwritten
+
+    def _warn_once(self, what: str) -> None:
+        if not self._warned:
+            self._warned = True
+            warn(f"The journal {self.name!r} {what}. The run goes on; keep its result.")
 
 
-def _sync_folder(name: str) -> None:
+def _sync_folder(path: str) -> None:
     """Make a new file's name as durable as its contents, where the system allows it."""
     with contextlib.suppress(OSError):
-        folder = os.open(os.path.dirname(name) or ".", os.O_RDONLY)
+        folder = os.open(os.path.dirname(path), os.O_RDONLY)
         try:
             os.fsync(folder)
         finally:

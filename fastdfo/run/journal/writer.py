@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from fastdfo.protocol.batches import Array, Batch, Points, Probes
-from fastdfo.protocol.evaluation import MOST_OUTPUTS, Evaluation
+from fastdfo.protocol.evaluation import MOST_OUTPUTS, Evaluation, Failure
 from fastdfo.run.journal import lines
 from fastdfo.run.journal.contents import Contents, Entry, Unread
 from fastdfo.run.journal.ending import Ending, end_line, fingerprint
@@ -51,6 +51,7 @@ class Journal:
         if contents is None:
             problem = lines.problem_line(objective.kind, x0, lower, upper, _given(objective))
             self._header = lines.header_line(x0.size) + problem
+        self._only_failures = contents is None or contents.only_failures
         self._objective, self._has_sizes = objective, bool(contents and contents.sizes)
         self._version = contents.version if contents else lines.VERSION
         self._entries = contents.entries if contents else []
@@ -104,6 +105,7 @@ class Journal:
         """Write the values at these positions of the current request."""
         texts = []
         for k, value in values.items():
+            self._only_failures &= type(value) is Failure
             sizes = None
             if isinstance(value, Evaluation) and not self._has_sizes:
                 sizes, self._has_sizes = self._objective.sizes, True
@@ -135,6 +137,13 @@ class Journal:
         self._lacks_end = False
         with contextlib.suppress(OSError):  # every value is safe, and the result must not be lost for this
             self._file.append(end_line(ending, self._count, self._version))
+
+    def forget_if_only_failures(self) -> None:
+        if self._only_failures:
+            self._only_failures = False
+            with contextlib.suppress(OSError):
+                self._file.keep(0)
+                self._file.append(b"")
 
     def close(self) -> None:
         self._lacks_end = False
