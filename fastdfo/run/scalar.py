@@ -27,6 +27,9 @@ def minimize_scalar(
     bounds: Any = None,
     tol: float | None = None,
     maxfev: int | None = None,
+    errors: str = "raise",
+    timeout: float | None = None,
+    maxtime: float | None = None,
     journal: str | os.PathLike[str] | None = None,
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
@@ -55,6 +58,12 @@ def minimize_scalar(
         within (-1, 1), it is multiplied by their largest magnitude.
     maxfev : int, optional
         The most calls of `fun`, 1,000 by default.
+    errors : {"raise", "skip"}, optional
+        With ``"skip"``, an exception from `fun` is a failed evaluation.
+    timeout : float, optional
+        The seconds that one evaluation may take; past that it has failed. `fun` then runs in a worker.
+    maxtime : float, optional
+        The seconds from this call after which no evaluation starts.
     journal : str or path-like, optional
         A file that records each evaluation. If it exists, the run resumes from it.
     callback : callable, optional
@@ -109,6 +118,9 @@ def minimize_scalar(
         bounds=box,
         maxfev=maxfev,
         tol=tol,
+        errors=errors,
+        timeout=timeout,
+        maxtime=maxtime,
         journal=journal,
         callback=callback,
         progress=progress,
