@@ -1,7 +1,7 @@
 """The time an evaluation once the first p points are in, of UOBYQA and of any solver beside it.
 
-PDFO 2.2 needs `numpy<2`, `scipy<1.14` and `setuptools`, so it lives in an environment of its own, with numba.
-That runs this module, which therefore imports no fastdfo: `python -m benchmarks.evidence.conn_toint_late N`.
+PDFO 2.2 needs an environment of its own: `pip install pdfo==2.2.0 "numpy<2" "scipy<1.14" setuptools numba`.
+That runs this module, with n and a number of turns as arguments, so it must not import fastdfo.
 """
 
 import sys
@@ -13,17 +13,30 @@ from benchmarks.workloads import rosenbrock, rosenbrock_start
 
 WINDOW = 300  # evaluations
 
+Solve = Callable[[Function, Array, int], object]
 
-def time_late(solve: Callable[[Function, Array, int], object], n: int) -> float:
-    """Microseconds an evaluation, over the WINDOW that follow the first p."""
-    p, times = (n + 1) * (n + 2) // 2, []
+
+def time_between(solve: Solve, n: int, first: int, last: int) -> float:
+    """Microseconds an evaluation, from one evaluation of a run to a later one."""
+    calls, start, end = 0, 0.0, 0.0
 
     def fun(x: Array) -> float:
-        times.append(process_time())
+        nonlocal calls, start, end
+        calls += 1
+        if calls == first:
+            start = process_time()
+        elif calls == last:
+            end = process_time()
         return rosenbrock(x)
 
-    solve(fun, rosenbrock_start(n), p + WINDOW)
-    return 1e6 * (times[-1] - times[p - 1]) / (len(times) - p)
+    solve(fun, rosenbrock_start(n), last)
+    assert end, "the run ended early"
+    return 1e6 * (end - start) / (last - first)
+
+
+def time_late(solve: Solve, n: int) -> float:
+    p = (n + 1) * (n + 2) // 2
+    return time_between(solve, n, p, p + WINDOW)
 
 
 def _uobyqa(fun: Function, x0: Array, budget: int) -> object:

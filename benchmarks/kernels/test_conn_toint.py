@@ -122,4 +122,4 @@ def test_nearby(measure, family, data):
 
 def test_agreeing_distance(measure, family, data):
     arguments = data.memory, np.zeros(5 * data.p), data.spare, data.offsets[0], 0.0, 1.0, data.g, data.H
-    assert measure(family("recall").agreeing_distance, *arguments, 0.85, 0.1) > 0
+    assert measure(family("recall").agreeing_distance, *arguments, 0.85, 0.1, 100.0) > 0

@@ -101,7 +101,9 @@ def test_the_scans_of_the_memory_agree_with_their_twins(points, radius):
     for kernels in both("recall"):
         near.append(serials[: kernels.nearby(memory, spare, added, centre, unit, radius, serials)].tolist())
         distances.append(
-            kernels.agreeing_distance(memory, values, spare, centre, 0.5, unit, g, H, 0.85, radius)
+            kernels.agreeing_distance(
+                memory, values, spare, centre, 0.5, unit, g, H, 0.85, radius, 1.9 * radius
+            )
         )
     assert distances[0] == pytest.approx(distances[1])
     assert near[0] == near[1]

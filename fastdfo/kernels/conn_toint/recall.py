@@ -40,8 +40,12 @@ def agreeing_distance(
     H: Array,
     share: float,
     least: float,
+    most: float,
 ) -> float:
-    """The greatest distance, if `least` or more, of a point with f(x) - f(centre) ≤ share·m(x); else 0."""
+    """The greatest distance, if `least` or more, of a point with f(x) - f(centre) ≤ share·m(x); else 0.
+
+    It is cut to `most`.
+    """
     n = centre.size
     s = np.empty(n)
     found = 0.0
@@ -57,6 +61,8 @@ def agreeing_distance(
                         curved += H[i, j] * s[j]
                     change += s[i] * (g[i] + 0.5 * curved)
                 if values[x] - centre_value <= share * change:
+                    if square >= most * most:
+                        return most
                     found = square
     return math.sqrt(found)
 

@@ -60,5 +60,6 @@ class Model:
             self._H,
             AGREEMENT,
             region.reach / SLACK,
+            region.reach * LONGEST_STEP,
         )
-        return min(distance * region.unit, LONGEST_STEP * region.radius)
+        return distance * region.unit

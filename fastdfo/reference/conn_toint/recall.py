@@ -28,9 +28,10 @@ def agreeing_distance(
     H: Array,
     share: float,
     least: float,
+    most: float,
 ) -> float:
     """The greatest distance, if `least` or more, of a point with f(x) - f(centre) ≤ share·m(x); else 0."""
     steps = (points[spare] - centre) / unit
     distances = np.linalg.norm(steps, axis=1)
     agrees = values[spare] - centre_value <= share * (steps @ g + (steps @ H * steps).sum(axis=1) / 2)
-    return float(distances[agrees & (distances >= least)].max(initial=0.0))
+    return min(float(distances[agrees & (distances >= least)].max(initial=0.0)), most)
