@@ -45,7 +45,12 @@ class Variables:
         """`to_user` with the fewest calls. Only scaling can overflow, so only it is run through `quietly`."""
         if self._mapped:
             return partial(quietly, self.to_user)
-        return self.box.clip if self.box.bounded else np.ndarray.copy
+        if not self.box.bounded:
+            return np.ndarray.copy
+        if self.start.size > 1:
+            return self.box.clip
+        low, high, clip = self.box.lower.item(), self.box.upper.item(), self.box.clip
+        return lambda u: u.copy() if low < u.item() < high else clip(u)
 
     def batch_to_user(self, batch: Batch) -> Batch:
         if isinstance(batch, Points):
