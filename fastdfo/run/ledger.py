@@ -165,7 +165,10 @@ class Ledger:
     def _restore(self, value: float) -> float:
         if type(value) is Failure:
             return value
-        return self.run.settings.objective.restore(float(value), getattr(value, "outputs", None))
+        restored = self.run.settings.objective.restore(float(value), getattr(value, "outputs", None))
+        if abs(restored - value) > 1e-9 * abs(value):  # beyond rounding: a fit has another loss
+            self._ending = None
+        return restored
 
     def _restored(self, recorded: Iterable[Recorded]) -> Iterator[Recorded]:
         return ((points, list(map(self._restore, values))) for points, values in recorded)

@@ -82,6 +82,26 @@ def test_a_run_that_a_callback_stopped_goes_on_and_a_callback_stops_a_finished_o
     assert run(never, journal=path, callback=stop).status is Status.CALLBACK
 
 
+def test_a_fit_comes_back_with_its_fields_unless_its_loss_has_changed(path):
+    def fit(fun, scale, **keywords):
+        def loss(z):
+            return scale * np.array([np.log1p(z / scale), 1 / (scale + z), -1 / (scale + z) ** 2])
+
+        return fastdfo.least_squares(fun, X0, loss=loss, journal=path, backend="numpy", **keywords)
+
+    def misfit(x):
+        return np.append(x * x - [1, 2, 3], x.sum())
+
+    first = fit(misfit, 1.0)
+    with pytest.MonkeyPatch.context() as elsewhere:
+        elsewhere.setattr("fastdfo.run.journal.writer._recorded_values", lambda entry, batch: None)
+        second = fit(never, 1.0)
+    for name in "x", "fun", "cost", "jac", "covariance", "active_mask", "message":
+        assert first[name] is not None and np.array_equal(second[name], first[name])
+    with pytest.warns(RuntimeWarning, match="left the path"):
+        assert fit(misfit, 2.0).nfev > first.nfev
+
+
 def test_a_field_that_cannot_be_kept_is_left_out(path, monkeypatch):
     monkeypatch.setattr("fastdfo.run.journal.ending.MOST_BYTES_OF_FIELDS", 1_000)
     run(method=on_cpu(report={"huge": np.zeros(200), "odd": {1}, "level": 2.0}), journal=path)

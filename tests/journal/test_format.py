@@ -72,6 +72,12 @@ def test_version_2_is_read():
     assert history.failures == {2: "KeyError: '{mesh}{'", 3: "the value is nan", 4: "the value is inf"}
 
 
+def test_the_example_in_the_manual_is_a_journal(path):
+    page = (Path(__file__).parents[2] / "docs" / "journal.md").read_text("utf-8")
+    path.write_text(re.search("```json\n(.*?)```", page, re.DOTALL)[1])
+    assert read_journal(path).failures == {2: "KeyError: 'mesh'"}
+
+
 def test_any_changed_digit_is_noticed():
     text = VERSION_2.read_bytes()
     # The version, and fingerprints that only a run can compare.
