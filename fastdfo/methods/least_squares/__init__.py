@@ -3,6 +3,7 @@
 import math
 from typing import cast
 
+from fastdfo.methods.least_squares import sparse
 from fastdfo.methods.least_squares.answers import Seen
 from fastdfo.methods.least_squares.descent import Descent
 from fastdfo.methods.least_squares.problem import MOST_DENSE_NUMBERS, MOST_DENSE_VARIABLES, FitProblem
@@ -25,7 +26,11 @@ def solve(posed: Problem) -> Steps[Outcome]:
     problem = cast(FitProblem, posed)
     noise = NoiseLevel(problem.noise, problem.report)
     x, value, seen = problem.x0, (yield problem.x0), _known(problem)
-    return (yield from _fit_densely(problem, x, value, noise, seen))
+    found = yield from sparse.attempt(problem, x, value, noise)
+    if isinstance(found, Outcome):
+        return found
+    x, value = min([(x, value), *found], key=lambda pair: pair[1])
+    return (yield from _fit_densely(problem, x, value, noise, seen + found))
 
 
 METHOD = Method("least-squares", solve, takes_bounds=True, takes_batch_size=True)
