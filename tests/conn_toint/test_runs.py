@@ -1,4 +1,7 @@
 import math
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -41,6 +44,16 @@ def test_both_backends_take_the_same_path_where_the_steps_are_unique():
     # In more variables the first models are singular, and rounding picks one of their many minimisers.
     compiled, twin = (minimize(quartic, 3, backend=name, maxfev=25) for name in ("numba", "numpy"))
     np.testing.assert_allclose(compiled.history.x, twin.history.x, atol=1e-8)
+
+
+def test_the_kernels_run_uncompiled():
+    # The vector instructions have a second definition for this, and Python raises on a division by zero.
+    code = (
+        "import fastdfo\n"
+        "assert fastdfo.minimize(lambda x: x @ x, [1, 2, 3], method='conn-toint').fun < 1e-12\n"
+        "assert fastdfo.minimize(lambda x: 1.0, [1, 2, 3], method='conn-toint').success"
+    )
+    subprocess.run([sys.executable, "-c", code], env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, check=True)
 
 
 def test_a_quadratic_is_solved_soon_after_the_model_is_determined():

@@ -1,4 +1,7 @@
-"""Conn-Toint's four: `vandermonde`, `least_norm`, `poisedness` and `recall`, in the basis of `lagrange`."""
+"""Conn-Toint's four: `vandermonde`, `least_norm`, `poisedness` and `recall`, in the basis of `lagrange`.
+
+`interpolation` joins them for the driver.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -46,6 +46,7 @@ class Interpolation:
         self._centre, self._unit, self._weight = centre, unit, min(max(unit, 1e-100), 1e100)
         self._count, self._sets.model[:] = STALE, 0.0
         self._recalled.forget()
+        self._failures = self._waiting = 0
         self.offsets[:] = (self._sets.points - self._sets.points[centre]) / unit
         vandermonde.factor(self.inverse, self.offsets, centre, self.determinant)
         return self.determinant.item(0) != 0.0
@@ -88,7 +89,7 @@ class Interpolation:
                 return True
             # A rebuild costs several fits afresh, so each failure of the updates delays it more.
             self._count, self._sets.model[:] = STALE, 0.0
-            self._waiting, self._failures = 2**self._failures - 1, self._failures + 1
+            self._waiting, self._failures = 2**self._failures - 1, min(self._failures + 1, 20)
         sets, (heights, model) = self._sets, np.empty((2, len(self.offsets)))
         least_norm.fill_heights(sets.values, sets.evaluated, self._centre, heights)
         built = afresh.fit(self.inverse, self.offsets, sets.evaluated, heights, self._weight, model)

@@ -4,7 +4,7 @@ Each streams through four rows at once, so that memory sets the pace. A last gro
 row. The length of the vector that runs along the rows, a multiple of LANES, says how many columns take part.
 """
 
-import math
+import numpy as np
 
 from fastdfo.kernels.conn_toint.lanes import LANES, load, muladd, spread, store, total
 from fastdfo.kernels.jit import inner_kernel
@@ -85,4 +85,5 @@ def length(x: Array) -> float:
     square = 0.0
     for i in range(x.size):
         square += x[i] * x[i]
-    return math.sqrt(square)
+    root: float = np.sqrt(square)  # uncompiled, dividing by math's 0 would raise
+    return root

@@ -112,8 +112,9 @@ def _denominator(square: float, rise: float, radius: float) -> float:
 
     `square` is ‖y‖² and `rise` is g·y. L is 0 at the centre and 1 at y, so L(t·y) = rise·t + (1 - rise)·t².
     """
-    end = radius / math.sqrt(square)
-    largest = abs(end * (rise + (1.0 - rise) * end))
+    # No branches, so that the loop over y vectorises.
+    end = radius / np.sqrt(square)
+    largest: float = abs(end * (rise + (1.0 - rise) * end))
     turns = (abs(rise) < 2.0 * end * abs(rise - 1.0)) & (rise * (rise - 1.0) > 0.0)
     peak = 0.25 * rise * rise / abs(rise - 1.0)
     largest = peak if turns & (peak > largest) else largest

@@ -74,7 +74,7 @@ def solve(problem: Problem, *, radius_factor: float = 2.0) -> Steps[Outcome]:
         # 6. Radius
         if ratio >= GOOD and length > tol:
             if factor * length > radius:
-                region.resize(factor * (length if length < radius else radius))
+                region.resize(factor * min(length, radius))
         else:
             least_radius = max(smallest, _resolution(region.centre_point))  # ε
             if radius > least_radius and built:
