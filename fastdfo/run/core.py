@@ -32,6 +32,7 @@ MOST_REPEATS_OF_KNOWN = 10_000
 ENDS_WITHOUT_A_VALUE = (Status.UNFINISHED, Status.UNBOUNDED, Status.CALLBACK, Status.MAXTIME)
 
 INF = math.inf
+GOING = Outcome(Status.UNFINISHED)
 OVERFLOWED = "The method's steps overflowed; rescale fun or x, or give bounds."
 
 
@@ -42,25 +43,33 @@ class Run:
     time and in order. `accept` and `_advance` are the cost of every evaluation: keep them lean.
     """
 
+    # Without slots, Python looks attributes up more slowly once there are over 30.
+    __slots__ = (
+        "_answers", "_batch_size", "_best", "_callback", "_expect", "_f_target", "_far_out", "_from_known",
+        "_has_outputs", "_horizon", "_known", "_latest", "_maxfev", "_maxiter", "_objective", "_quietly",
+        "_repeats", "_report", "_send", "_settled", "_to_user", "_values", "_variables", "answered",
+        "best_value", "nit", "outcome", "raised_at", "recorder", "request", "settings",
+    )  # fmt: skip
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.request: Request | None = None  # in the user's variables, without its known points
         self.answered = 0  # values accepted for a batch
         self.nit = 0
         self.best_value = INF
-        self.outcome = Outcome(Status.UNFINISHED)
+        self.outcome = GOING
         self.raised_at: Array | None = None  # the point whose error ends the run
         self._best: tuple[Request, int] = settings.x0, 0
         constrained = settings.objective.kind == "constrained"
         self.recorder = Recorder(settings.x0.size, settings.objective.rank if constrained else None)
         self._objective, self._has_outputs = settings.objective, settings.objective.has_outputs
         self._answers: list[float] = []  # of the present batch, in a run that has outputs
+        self._latest = INF  # likewise its latest value
         self._values, self._expect = self.recorder.values, self.recorder.quickest_expect(settings.maxfev)
         self._report: dict[str, Any] = {}
         self._settled: dict[str, Any] = {}  # fields of the result that a journal gave
         self._maxfev, self._maxiter, self._f_target = settings.maxfev, settings.maxiter, settings.f_target
         self._callback = settings.callback
-        self._latest = INF  # likewise its latest value
         self._batch_size = 0
         self._far_out = False  # some point asked for lay beyond the horizon
 
@@ -97,7 +106,7 @@ class Run:
         self._to_user = self._variables.quickest_to_user(self._quietly)
         if known is not None and known.unbounded:
             self.stop(Status.UNBOUNDED)
-        elif self._meets_target(self.best_value):
+        elif known is not None and self._meets_target(self.best_value):
             self.stop(Status.TARGET_REACHED)
         else:
             self._advance(None)

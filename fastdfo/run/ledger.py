@@ -4,6 +4,7 @@ import contextlib
 import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -43,7 +44,6 @@ class Ledger:
 
     def __init__(self, settings: Settings) -> None:
         self.run = Run(settings)
-        self.failures = Failures(self.run)
         self._deadline = time.monotonic() + settings.maxtime
         self.journal: Journal | None = None
         self.slice_size = max(1, min(MOST_POINTS_AT_ONCE, MOST_NUMBERS_AT_ONCE // settings.x0.size))
@@ -53,6 +53,10 @@ class Ledger:
         self._first = 0  # the number of evaluations before `batch`
         self._held: dict[int, float] = {}  # the values of `batch` so far, by position
         self._ending: Ending | None = None  # of the recorded run, if it had these arguments
+
+    @cached_property
+    def failures(self) -> Failures:
+        return Failures(self.run)
 
     def open(self) -> None:
         """Start the run, and replay the journal."""

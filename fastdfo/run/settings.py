@@ -105,7 +105,11 @@ def read_settings(
     start = _read_start(x0)
     n = start.size
     box = read_bounds(bounds, n, start)
-    batch_size = checks.count("batch_size", batch_size)
+    # Defaults skip their checks, which would be a good part of the time of a short run.
+    if type(batch_size) is not int or batch_size < 1:
+        batch_size = checks.count("batch_size", batch_size)
+    if type(f_target) is not float or not f_target < math.inf:
+        f_target = checks.number("f_target", f_target, finite=False, below=math.inf)
     chosen = find_method(method, box.free.size, batch_size)
     _check_fit(chosen, box, constraints, batch_size)
     _check_option_names(chosen, options)
@@ -122,7 +126,7 @@ def read_settings(
         maxfev_given=maxfev is not None and budget < NO_LIMIT,
         maxiter=NO_LIMIT if maxiter is None else _read_limit("maxiter", maxiter, at_least=0),
         tol=chosen.default_tol if tol is None else checks.number("tol", tol, at_least=0),
-        f_target=checks.number("f_target", f_target, finite=False, below=math.inf),
+        f_target=f_target,
         initial_radius=initial_radius,
         x_scale=_read_scale(x_scale, n),
         noise=_read_noise(noise),
@@ -130,12 +134,12 @@ def read_settings(
         workers=_read_workers(workers),
         batch_size=batch_size,
         errors=checks.choice("errors", errors, ("raise", "skip")),
-        timeout=_read_timeout(timeout, workers),
+        timeout=math.inf if timeout is None else _read_timeout(timeout, workers),
         maxtime=math.inf if maxtime is None else _read_seconds("maxtime", maxtime, at_least=0),
         journal=_read_path(journal),
         known=objective.read_known(known, box.lower, box.upper),
         callback=read_callback(callback),
-        progress=progress is not None and checks.flag("progress", progress),
+        progress=progress is not None and progress is not False and checks.flag("progress", progress),
         backend=checks.choice("backend", backend, BACKENDS),
         disp=bool(disp),
         derivatives=_read_derivatives(chosen, jac=jac, hess=hess, hessp=hessp),
@@ -188,6 +192,8 @@ def _keywords(function: Callable[..., Any]) -> tuple[str, ...]:
 
 
 def _read_limit(name: str, limit: Any, at_least: int = 1) -> int:
+    if type(limit) is int and at_least <= limit <= NO_LIMIT:
+        return limit
     if isinstance(limit, float) and limit == math.inf:
         return NO_LIMIT
     return min(checks.count(name, limit, at_least=at_least), NO_LIMIT)
@@ -244,7 +250,7 @@ def _read_workers(workers: Any) -> Workers:
 
 
 def _read_timeout(timeout: Any, workers: Any) -> float:
-    seconds = math.inf if timeout is None else _read_seconds("timeout", timeout, above=0)
+    seconds = _read_seconds("timeout", timeout, above=0)
     if seconds < math.inf and callable(workers) and not isinstance(workers, Executor):
         raise ValueError(
             "timeout cannot be kept through a map-like. Give workers a count of processes or an executor."

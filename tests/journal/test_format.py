@@ -72,6 +72,12 @@ def test_version_2_is_read():
     assert history.failures == {2: "KeyError: '{mesh}{'", 3: "the value is nan", 4: "the value is inf"}
 
 
+def test_whole_numbers_may_be_saved_with_a_point(path):
+    lines = VERSION_2.read_text().splitlines()
+    path.write_text("\n".join(json.dumps(json.loads(line, parse_int=float)) for line in lines))
+    assert_same_history(read_journal(path), read_journal(VERSION_2))
+
+
 def test_the_example_in_the_manual_is_a_journal(path):
     page = (Path(__file__).parents[2] / "docs" / "journal.md").read_text("utf-8")
     path.write_text(re.search("```json\n(.*?)```", page, re.DOTALL)[1])

@@ -75,6 +75,18 @@ def test_scipy_passes_args_and_our_keywords_as_options(path):
     assert len(fastdfo.read_journal(path)) == 25
 
 
+def test_scipys_jac_true_keeps_to_the_budget():
+    spy = Spy(lambda x: (optimize.rosen(x), optimize.rosen_der(x)))
+    result = through_scipy(spy, jac=True, options={"method": "bfgs", "maxfev": 40})
+    assert spy.calls <= result.nfev == 40
+
+
+def test_dual_annealing_takes_the_method():
+    local = {"method": fastdfo.minimize, "options": {"backend": "numpy"}}
+    result = optimize.dual_annealing(bowl, [(-3, 3)] * 2, maxiter=2, minimizer_kwargs=local, seed=1)
+    assert result.fun == pytest.approx(fastdfo.minimize(bowl, [0, 0], backend="numpy").fun)
+
+
 def test_scipys_jac_true_reaches_a_gradient_method():
     result = through_scipy(lambda x: (x @ x, 2 * x), jac=True, options={"method": "bfgs"})
     assert result.fun < 1e-15

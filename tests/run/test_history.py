@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
+from fastdfo import History
 from tests.run.cases import Spy, assert_same, run
 
 
@@ -30,6 +31,17 @@ def test_points_that_fill_the_memory_are_dropped(monkeypatch):
     assert (history.x, len(history.fun)) == (None, 50)
     with pytest.raises(LookupError, match="journal"):
         history.point(0)
+
+
+def test_a_history_that_the_release_pickled_gets_the_later_attributes():
+    history = History.__new__(History)
+    history.__setstate__({"fun": np.array([1, np.nan]), "_n": 1, "_requests": None})
+    assert (history.outputs, history.violation, history.failures) == (None, None, {1: "the value is nan"})
+
+
+def test_a_pickle_with_failures_names_nothing_private():
+    result = run(lambda x: 1 / float(x[0] > 0), errors="skip", maxfev=25)
+    assert result.failures and b"fastdfo." not in pickle.dumps(result)
 
 
 def test_a_result_pickles():

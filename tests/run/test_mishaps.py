@@ -175,6 +175,43 @@ def test_without_the_option_a_death_gives_its_point(expected, tmp_path):
     assert [tuple(caught.value.result.raised_at)] == list(crash)
 
 
+def test_ctrl_c_ends_a_hang_and_keeps_the_rest(expected, path, children):
+    def press_ctrl_c():
+        wait_until(lambda: children() and len(fastdfo.read_journal(path)) == 6)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    hang = {x: mishap for x, mishap in expected[1].items() if mishap == "hang"}
+    previous, user = (
+        signal.signal(signal.SIGINT, signal.default_int_handler),
+        threading.Thread(target=press_ctrl_c),
+    )
+    try:
+        with pytest.raises(fastdfo.Interrupted) as caught:
+            user.start()
+            run(simulator(hang, path.parent), workers=2, journal=path)
+    finally:
+        user.join()
+        signal.signal(signal.SIGINT, previous)
+    assert caught.value.result.nfev == 6
+    wait_until(lambda: not children(), 10)
+
+
+def test_a_worker_that_dies_while_idle_is_replaced(tmp_path):
+    def end_the_workers(x):
+        for note in tmp_path.iterdir():
+            if (pid := int(note.name)) != os.getpid():
+                os.kill(pid, signal.SIGKILL)
+                wait_until(lambda pid=pid: not is_running(pid))
+                note.unlink()
+
+    def fun(x):
+        (tmp_path / str(os.getpid())).touch()
+        return float(np.sum((x - 1) ** 2))
+
+    result = run(fun, workers=2, callback=end_the_workers, maxfev=13)
+    assert (result.nit, result.nfev, result.failures) == (1, 13, {})
+
+
 def test_a_function_that_a_worker_cannot_load_is_not_skipped():
     class Unloadable:
         def __reduce__(self):

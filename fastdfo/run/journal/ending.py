@@ -82,6 +82,7 @@ def end_line(ending: Ending, count: int, version: int) -> bytes:
 
 
 def read_ending(line: Line, count: int) -> Ending:
+    line = fields.with_whole_numbers(line)
     if fields.text(line, "end") not in Status.__members__:
         raise fields.wrong(line, "end", "the name of a status")
     arguments, nfev = fields.text(line, "arguments"), fields.whole(line, "nfev", 0, count)

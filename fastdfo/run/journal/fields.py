@@ -109,7 +109,7 @@ def outputs(line: Line) -> Array:
 
 
 def sizes(line: Line, total: int) -> list[int]:
-    items = line["sizes"]
+    items = with_whole_numbers(line["sizes"])
     if (
         isinstance(items, list)
         and all(type(size) is int and size >= 0 for size in items)
@@ -117,6 +117,15 @@ def sizes(line: Line, total: int) -> list[int]:
     ):
         return items
     raise wrong(line, "sizes", f"a list of whole numbers that add up to {total}")
+
+
+def with_whole_numbers(stored: Any) -> Any:
+    """`stored` with 2 for each 2.0, as some tools spell it."""
+    if isinstance(stored, dict):
+        return {key: with_whole_numbers(item) for key, item in stored.items()}
+    if isinstance(stored, list):
+        return list(map(with_whole_numbers, stored))
+    return int(stored) if type(stored) is float and stored.is_integer() else stored
 
 
 def wrong(line: Line, key: str, wanted: str) -> BadLine:

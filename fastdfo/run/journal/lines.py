@@ -18,6 +18,7 @@ from fastdfo.run.journal.fields import Line
 FORMAT = "fastdfo journal"
 VERSION = 2
 MOST_BRACKETS = 100
+NEGATIVE_ZERO = struct.pack("<d", -0.0)
 STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
 
 
@@ -75,18 +76,19 @@ def restart_line(count: int) -> bytes:
 
 def evaluation_checksum(k: int, point: tuple[int, float] | Array, value: float) -> int:
     """`point` is a whole one, or a probe's index and coordinate."""
-    numbers, arrays = ((k, value, *point), ()) if isinstance(point, tuple) else ((k, value), (point,))
-    if isinstance(value, Evaluation):
-        return checksum(numbers, *arrays, np.array([value.violation]), value.outputs)
-    return checksum(numbers, *arrays)
+    crc = checksum((k, value, *point)) if isinstance(point, tuple) else checksum((k, value), point)
+    return checksum((value.violation,), value.outputs, start=crc) if isinstance(value, Evaluation) else crc
 
 
-def checksum(numbers: tuple[float, ...], *arrays: Array) -> int:
+def checksum(numbers: tuple[float, ...], *arrays: Array, start: int = 0) -> int:
     """The CRC-32 of all as float64, however they were spelt. Not every tool keeps a sign of 0 or of NaN."""
     plain = [number + 0.0 if number == number else math.nan for number in numbers]
-    crc = zlib.crc32(struct.pack(f"<{len(plain)}d", *plain))
+    crc = zlib.crc32(struct.pack(f"<{len(plain)}d", *plain), start)
     for array in arrays:
-        crc = zlib.crc32(np.where(array == 0, 0.0, array).astype("<f8", copy=False).data, crc)
+        raw = array.astype("<f8", copy=False).tobytes()
+        if NEGATIVE_ZERO in raw:
+            raw = np.where(array == 0, 0.0, array).astype("<f8").tobytes()
+        crc = zlib.crc32(raw, crc)
     return crc
 
 
