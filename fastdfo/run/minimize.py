@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdfo.protocol import checks
+from fastdfo.run.derivatives import PairedGradient
 from fastdfo.run.evaluation import run_to_end
 from fastdfo.run.result import Result
 from fastdfo.run.settings import Workers, read_settings
@@ -178,4 +179,7 @@ def minimize(
         backend=backend,
         **options,
     )
+    if settings.workers == 1 and settings.derivatives and PairedGradient.is_in(fun, options.get("jac")):
+        paired = PairedGradient(fun)
+        fun, settings.derivatives["jac"] = paired.fun, paired.jac
     return run_to_end(settings, fun)

@@ -75,10 +75,11 @@ def test_scipy_passes_args_and_our_keywords_as_options(path):
     assert len(fastdfo.read_journal(path)) == 25
 
 
-def test_scipys_jac_true_keeps_to_the_budget():
+@pytest.mark.parametrize("method", ["bfgs", "cg", "steepest-descent"])
+def test_scipys_jac_true_pays_for_no_point_twice(method):
     spy = Spy(lambda x: (optimize.rosen(x), optimize.rosen_der(x)))
-    result = through_scipy(spy, jac=True, options={"method": "bfgs", "maxfev": 40})
-    assert spy.calls <= result.nfev == 40
+    result = through_scipy(spy, jac=True, options={"method": method, "maxfev": 30})
+    assert spy.calls == result.nfev == 30
 
 
 def test_dual_annealing_takes_the_method():
