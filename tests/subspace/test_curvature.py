@@ -35,3 +35,15 @@ def test_a_quartic_gives_its_curvature_at_the_end_of_the_step():
 
 def test_a_pair_of_negative_curvature_is_left_out():
     assert not learnt(lambda x: -x @ x, lambda x: -2 * x, np.ones(N), np.ones(N)).stored
+
+
+def test_a_pair_that_no_one_hessian_shares_with_the_new_one_is_dropped():
+    def after(first_change):
+        curvature, (e, f) = Curvature(problem_at(np.ones(N)), np.ones(N)), np.eye(N)[:2]
+        if first_change is not None:
+            curvature.learn(e, np.zeros(N), e + first_change * f, 0.0)
+        curvature.learn(f, np.zeros(N), f, 0.0)
+        curvature.diagonal[:] = 1.0
+        return newton_step(curvature, np.ones(N))
+
+    assert after(5.0) == pytest.approx(after(None)) and after(0.5) != pytest.approx(after(None))

@@ -7,11 +7,11 @@ import numpy as np
 from fastdfo.protocol import Problem, kernels
 from fastdfo.protocol.batches import Array
 
-MOST_PAIRS, LEAST_PAIRS = 20, 5
+MOST_PAIRS, LEAST_PAIRS = 60, 5
 MOST_NUMBERS = 10**7  # in all the pairs' steps
 LEAST_FLATTENING = 0.1
 BOLDNESS = 1.7  # in directions that no pair has explored, the usual L-BFGS step falls short
-SEPARABLE = 0.9
+SEPARABLE = 0.9  # the least share of Σ|sᵢyᵢ| that s·y keeps
 
 
 class Curvature:
@@ -19,12 +19,14 @@ class Curvature:
         self.diagonal = diagonal  # positive
         self.stored = 0
         self.is_measured = False  # whether second differences have ever set the diagonal
+        self.is_fresh = False  # whether they have since the last step
         memory = max(min(MOST_NUMBERS // problem.n, MOST_PAIRS), LEAST_PAIRS)
         self._pairs = np.zeros((memory, 2, problem.n))
         self._pick = problem.pick
 
     def learn(self, s: Array, g_before: Array, g_after: Array, decrease: float) -> None:
         """Take a step s over which f fell by `decrease`."""
+        self.is_fresh = False
         flattening = _flattening(-float(s @ g_before), float(s @ g_after), decrease)
         y = g_after - flattening * g_before
         if not 1e-290 < s @ y < math.inf:
@@ -33,16 +35,27 @@ class Curvature:
                 return
         if flattening < 1.0:
             self._pairs[: self.stored, 1] *= flattening
+        self._drop_stale(s, y)
         pair = self._pairs[self.stored % len(self._pairs)]
         pair[0], pair[1] = s, y
         self.stored += 1
         self._pick(kernels.subspace.secants.update_diagonal)(self.diagonal, s, y)
 
+    def _drop_stale(self, s: Array, y: Array) -> None:
+        """Two pairs of one Hessian have s₁·y₂ = s₂·y₁. Blank those that miss that with the new one."""
+        pairs = self._pairs[: self.stored]
+        steps, changes = pairs[:, 0], pairs[:, 1]
+        sizes = np.sqrt(np.einsum("ki,ki->k", steps, changes)) * math.sqrt(s @ y)
+        pairs[np.abs(steps @ y - changes @ s) > sizes] = 0.0
+
+    def restart(self, diagonal: Array) -> None:
+        self.diagonal, self.stored, self.is_fresh = diagonal, 0, True
+
     def measure(self, second_derivatives: Array) -> None:
         """Take the diagonal from second differences, where they are finite and not zero."""
         usable = (second_derivatives > 0) & (second_derivatives < math.inf)
         self.diagonal = np.where(usable, second_derivatives, self.diagonal)
-        self.is_measured = True
+        self.is_measured = self.is_fresh = True
 
     def forget(self) -> None:
         self.stored = 0

@@ -14,7 +14,7 @@ REACH, LEAST_REACH = 1e4, 30.0  # of a second probe, in spacings of the first
 MOST_RISE = 0.03  # of f, along the slope
 WIDENING, RETRIES = 100.0, 2
 VISIBLE = 10.0  # in errors of a second difference
-MOST_GAIN = 10.0  # of one variable, in upper quartiles of all their gains
+MOST_GAIN = 3.0  # of one variable, in upper quartiles of all their gains
 LEAST_SAMPLE, MOST_SAMPLE = 6, 30
 
 

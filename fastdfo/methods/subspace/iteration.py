@@ -125,7 +125,7 @@ class Iteration:
         is_right = spread(second / believed) < UNLIKE
         self._progress.note_scales(is_right)
         if not is_right:
-            self._curvature.diagonal = yield from completed(problem, x, value, gradient, second, believed)
+            self._curvature.restart((yield from completed(problem, x, value, gradient, second, believed)))
 
     def _sizes(self) -> Array:
         return np.maximum(np.abs(self.x), self._floors)
@@ -135,7 +135,7 @@ class Iteration:
             yield from self._refresh_value(step.level)
         sizes = self._sizes()
         if not self._curvature.stored and self.noise.at(self.value):
-            sizes = np.maximum(sizes, np.minimum(self._scales, np.abs(step.s).max()))
+            sizes = np.maximum(sizes, self._scales * min(np.abs(step.s / self._scales).max(), 1.0))
         if step.level > LOUD * abs(self.value):
             sizes = np.minimum(sizes, np.maximum(NEAR * self._scales, 1e-4 * sizes))
         level, self._prober.widening = self.noise.report(self.value), self._progress.widening
@@ -157,7 +157,7 @@ class Iteration:
     def _span(self, problem: Problem, x: Array, gradient: Gradient, central: bool) -> Subspace | None:
         curvature, level = self._curvature, self.noise.at(self.value)
         g, others = gradient.g * gradient.free, []
-        if not (curvature.stored or (central and curvature.is_measured)):
+        if not (curvature.stored or curvature.is_fresh):
             use_known = problem.known is not None and not self._progress.count
             return blind_span(problem, x, gradient, curvature, self._reach, use_known)
         if curvature.stored:

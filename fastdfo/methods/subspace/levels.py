@@ -9,6 +9,9 @@ from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array, Points
 
 MOST_DRAWS = 7
+WIDENING, MOST_WIDENING = 4.0, 1e6
+SHARE = 0.5  # of each size: a move that keeps the signs
+AUDIBLE = 5.0  # in noise levels, times the root of the number of variables moved
 
 
 def check_noise(problem: Problem, noise: NoiseLevel, x: Array, value: float, sizes: Array) -> Steps[bool]:
@@ -32,3 +35,17 @@ def steadied(problem: Problem, noise: NoiseLevel, value: float) -> Steps[float]:
         return value
     draws = yield Points(np.tile(problem.x0, (min(problem.batch_size - 1, MOST_DRAWS), 1)))
     return float(np.append(value, draws[np.abs(draws - value) < 10 * level]).mean())
+
+
+def audible_sizes(problem: Problem, x: Array, value: float, level: float, sizes: Array) -> Steps[Array]:
+    """`sizes`, with the smallest raised until moving them together changes f by more than the noise."""
+    signs, floor, widest = np.sign(oblique(x.size)), float(sizes.min()), MOST_WIDENING * max(1.0, sizes.max())
+    room = np.maximum(sizes, problem.upper - problem.lower)
+    while floor < widest:
+        raised, is_moved = np.minimum(np.maximum(sizes, floor), room), sizes <= WIDENING * floor
+        points = x + np.outer([SHARE, -SHARE], signs * raised * is_moved)
+        rises = (yield Points(np.clip(points, problem.lower, problem.upper))) - value
+        if np.abs(rises).max() > AUDIBLE * math.sqrt(is_moved.sum()) * level:
+            return raised
+        floor *= WIDENING
+    return sizes

@@ -33,7 +33,7 @@ class Progress:
         return self.count >= self._next_doubt
 
     def note_scales(self, were_right: bool) -> None:
-        self._trust = 3 * self._trust if were_right else FIRST_DOUBT
+        self._trust = 3 * self._trust if were_right else 1
         self._next_doubt = self.count + self._trust
 
     def start_afresh(self) -> None:

@@ -9,6 +9,7 @@ from fastdfo.protocol.batches import Array
 
 CHANCE = 1.6  # a spread of sizes that like units explain; that of normal draws is 1.1
 ALIKE = 10.0
+LEAST_SEEN, EXPLAINED = 5, 0.6
 LEAST_COVARIANCE, SIGNIFICANT = 0.5, 2.0
 PREFERENCE = 0.9  # a guess must leave less than this share of the spread that equal scales do
 
@@ -59,3 +60,17 @@ def best_guess(candidates: list[Array], rates: Array) -> tuple[Array, float]:
     spreads = np.array([spread(rates * scales) for scales in candidates])
     best = int(spreads.argmin()) if spreads.min() < PREFERENCE * spreads[0] else 0
     return candidates[best], float(spreads[best])
+
+
+def tilted(scales: Array, slopes: Array, rates: Array) -> Array:
+    """Steeper variables often curve more. If the sampled `rates` follow a power of the slopes, all do."""
+    seen = (rates > 0) & (slopes > 0)
+    if seen.sum() >= LEAST_SEEN:
+        steepness = np.log(
+            np.clip(slopes * scales, (slopes * scales)[seen].min(), (slopes * scales)[seen].max())
+        )
+        a, b = steepness[seen] - steepness[seen].mean(), np.log((rates * scales)[seen])
+        b -= b.mean()
+        if (a @ b) ** 2 > EXPLAINED * (a @ a) * (b @ b) and 0 < (power := (a @ b) / (a @ a)) < 1:
+            scales = scales * np.exp(power * (steepness[seen].mean() - steepness))
+    return scales

@@ -10,14 +10,22 @@ from fastdfo.methods.sensing.noise import ROUNDING, NoiseLevel
 from fastdfo.methods.subspace.curvature import plain_curvature
 from fastdfo.methods.subspace.diagonal import QUIET, completed, sample, second_derivatives
 from fastdfo.methods.subspace.gradient import Gradient, Mask, Prober
-from fastdfo.methods.subspace.levels import check_noise
+from fastdfo.methods.subspace.levels import audible_sizes, check_noise
 from fastdfo.methods.subspace.rounds import together
-from fastdfo.methods.subspace.sizes import as_large_as, best_guess, guesses, shows_units, typical_sizes
+from fastdfo.methods.subspace.sizes import (
+    as_large_as,
+    best_guess,
+    guesses,
+    shows_units,
+    tilted,
+    typical_sizes,
+)
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array
 
 FIRST_SPACING = 70.0  # times the least one, so that a variable far larger than it looks still shows
 WIDENING, WIDENING_UNDER_NOISE = 1e4, 10.0
+CHEAP_SAMPLE = 30  # variables, from which mixed units are always worth a sample of second derivatives
 MOST_RETRIES, MOST_GROWTH = 8, 1e8
 # The spreads below which a guess at the scales stands: where nothing hints at mixed units, and where it does.
 LIKE_SLOPES, LIKE_LENGTHS = (2.0, 0.7), (1.0, 0.6)
@@ -55,7 +63,7 @@ def _first_gradient(problem: Problem, noise: NoiseLevel, x: Array, value: float)
             start = yield from _probe_and_listen(problem, noise, x, value, sizes)
         else:
             start = yield from _probe(problem, noise, x, value, sizes, changed)
-        start = start._replace(gradient=gradient.updated(start.gradient, changed))
+            start = start._replace(gradient=gradient.updated(start.gradient, changed))
     return start
 
 
@@ -73,9 +81,14 @@ def _probe_and_listen(
     """Probe all variables, and check the noise first or, if they can share a round, meanwhile."""
     if not noise.given:
         check = check_noise(problem, noise, x, value, np.maximum(np.abs(x), sizes))
-        start, _ = yield from together(problem, _probe(problem, noise, x, value, sizes), check)
-        if start.gradient.level == noise.at(value):
-            return start
+        if problem.batch_size == 1 or noise.at(value):
+            yield from check
+        else:
+            start, is_noisy = yield from together(problem, _probe(problem, noise, x, value, sizes), check)
+            if not is_noisy:
+                return start
+    if noise.at(value) and not problem.scaled:
+        sizes = yield from audible_sizes(problem, x, value, noise.at(value), sizes)
     return (yield from _probe(problem, noise, x, value, sizes))
 
 
@@ -86,16 +99,12 @@ def _better_sizes(start: Start, value: float, first_sizes: Array) -> Array:
     excess = rises / (3 * abs(value) * gradient.spacings / sizes + 100 * level)
     if level > QUIET * abs(value) and (is_long := (excess > 1) & (rises < math.inf)).any():
         return np.where(is_long, sizes / np.sqrt(10 * excess), sizes)
-    is_idle, may_grow = rises <= 2 * level + 300 * ROUNDING * abs(value), sizes >= first_sizes
+    is_idle = (rises <= 2 * level + 300 * ROUNDING * abs(value)) & (sizes >= first_sizes)
     wider = sizes * (WIDENING_UNDER_NOISE if level else WIDENING)
-    is_small = is_idle & may_grow & (sizes < largest / 100)
-    if is_small.any() and (not level or is_idle.mean() > 0.5):  # Noise leaves some idle by chance.
+    # Noise leaves some variables idle by chance.
+    if level <= QUIET * abs(value) and (is_small := is_idle & (sizes < largest / 100)).any():
         return np.where(is_small, np.minimum(wider, largest), sizes)
-    # The error of the value at x is in every rise, so under noise only their scatter tells.
-    is_hidden = gradient.rises.std() < 1.2 * level and abs(gradient.rises.mean()) < 3 * level
-    if (is_idle.all() or is_hidden) and may_grow.all() and wider.max() <= MOST_GROWTH * largest:
-        return wider
-    return sizes
+    return wider if is_idle.all() and wider.max() <= MOST_GROWTH * largest else sizes
 
 
 def _find_scales(problem: Problem, x: Array, value: float, gradient: Gradient, sizes: Array) -> Steps[Array]:
@@ -105,12 +114,13 @@ def _find_scales(problem: Problem, x: Array, value: float, gradient: Gradient, s
     scales, misfit = best_guess(candidates, slopes)
     is_mixed = scales is not candidates[0] or any(shows_units(guess, slopes) for guess in candidates[1:])
     has_leads = problem.known is not None and len(problem.known[1]) > 1  # which may spare the measurement
-    if has_leads or misfit < LIKE_SLOPES[is_mixed]:
+    is_borne_out = misfit < LIKE_SLOPES[is_mixed]
+    if has_leads or (is_borne_out and not (is_mixed and x.size >= CHEAP_SAMPLE)):
         return scales
     few = sample(slopes * scales, gradient.free, problem.batch_size)
     second = yield from second_derivatives(problem, x, value, gradient, few)
     scales, misfit = best_guess(candidates, np.sqrt(second))
-    if misfit < LIKE_LENGTHS[is_mixed]:
-        return scales
+    if is_borne_out or misfit < LIKE_LENGTHS[is_mixed]:
+        return tilted(scales, slopes, np.sqrt(second))
     diagonal = yield from completed(problem, x, value, gradient, second, scales**-2.0)
     return as_large_as(sizes, diagonal**-0.5)

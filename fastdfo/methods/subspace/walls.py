@@ -17,11 +17,19 @@ def fence(problem: Problem, x: Array, value: float, gradient: Gradient, failed: 
     good, bad = x.copy(), failed.copy()
     which = np.flatnonzero(bad != x)
     which = culprits = which[(yield Probes(x, which, bad[which])) - value > gradient.cliff]
+    lowest = np.zeros(x.size)
     for _ in range(MOST_HALVINGS):
         middle = 0.5 * good[which] + 0.5 * bad[which]
-        fails = (yield Probes(x, which, middle)) - value > gradient.cliff
-        bad[which[fails]], good[which[~fails]] = middle[fails], middle[~fails]
-        which = which[np.abs(bad - good)[which] > 0.5 * gradient.spacings[which]]
+        rises = (yield Probes(x, which, middle)) - value
+        fails = rises > gradient.cliff
+        # Where f rises towards the edge, as a logarithm's barrier does, the edge is no place to go.
+        falls = ~fails & (rises <= lowest[which] + 3 * gradient.level)
+        bad[which[fails]], good[which[falls]], lowest[which[falls]] = (
+            middle[fails],
+            middle[falls],
+            rises[falls],
+        )
+        which = which[(fails | falls) & (np.abs(bad - good)[which] > 0.5 * gradient.spacings[which])]
     lower, upper = problem.lower.copy(), problem.upper.copy()
     below, above = culprits[(bad < x)[culprits]], culprits[(bad > x)[culprits]]
     lower[below], upper[above] = good[below], good[above]
