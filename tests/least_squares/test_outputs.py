@@ -5,25 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastdfo.methods.trust_region.outputs import OutputModel
 from fastdfo.protocol import BACKENDS
-
-
-def fitted(backend, fun, points, reach=10.0, nugget=0.0):
-    n = points.shape[1]
-    box = np.array([np.full(n, -np.inf), np.full(n, np.inf), np.ones(n)])
-    model = OutputModel(
-        BACKENDS[backend], np.linspace(1, 2, n), 0.7, box, points[0], fun(points[0]), len(points)
-    )
-    for x in points[1:]:
-        model.add(x, fun(x))
-    model.reach, model.nugget = reach, nugget
-    model.fit()
-    return model
-
-
-def wavy(x):
-    return np.sin(np.arange(1, 4) * x.sum() + x[0] ** 2)
+from tests.least_squares.fits import fitted, wavy
 
 
 @given(st.integers(1, 9), st.integers(1, 14), st.sampled_from([0.0, 1e-3, 1e9]), st.integers(0, 999))

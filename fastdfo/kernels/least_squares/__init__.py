@@ -3,6 +3,6 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from fastdfo.kernels.least_squares import squares
+    from fastdfo.kernels.least_squares import likelihood, squares
 
-__all__ = ["squares"]
+__all__ = ["likelihood", "squares"]

@@ -2,9 +2,9 @@
 
 import numpy as np
 from numba import uintp
+from numpy.typing import NDArray
 
 from fastdfo.kernels.jit import inner_kernel, kernel
-from fastdfo.kernels.trust_region.outputs import solve_upper
 from fastdfo.kernels.trust_region.polytope import minimize_in_polytope
 from fastdfo.protocol.batches import Array
 
@@ -17,28 +17,27 @@ def minimize_squares(
     rises: Array,
     slopes: Array,
     system: tuple[Array, Array, Array],
-    normals: Array,
-    limits: Array,
-    turns: int,
-    fresh_turns: int,
+    polytope: tuple[Array, Array, NDArray[np.bool_]],
+    turns: tuple[int, int],
     s: Array,
 ) -> float:
     """Lower half the sum of the squared models from the step s, and return by how much.
 
     `system` is the offsets, the upper factor and the cardinals of an `OutputModel`. `residuals` holds the
-    models' values at s, and both are updated. The limits are those of `minimize_in_polytope`. Each turn
-    searches towards Newton's point. Only the first `fresh_turns` renew JᵀJ, which is the costly part.
+    models' values at s, and both are updated. `polytope` is the normals and limits of
+    `minimize_in_polytope`, and the variables that must not move. Each of at most turns[0] turns searches
+    towards Newton's point. Only the first turns[1] renew JᵀJ, which is the costly part.
     """
-    offsets = system[0]
+    offsets, (normals, limits, pinned) = system[0], polytope
     (p, n), m = offsets.shape, residuals.size
     squares, scaled = np.empty((n, n)), np.empty((n, p))
     vectors, shares, held = np.empty((3, n)), np.empty((4, p)), np.empty(len(normals))
     gradient, linear, direction, along, weights = vectors[0], vectors[1], vectors[2], shares[2], shares[3]
     changes = np.empty((2, m))
     gain = 0.0
-    for turn in range(turns):
+    for turn in range(turns[0]):
         _multiply(offsets, s, along)
-        if turn < fresh_turns:
+        if turn < turns[1]:
             jacobian = slopes
             if _dot(s, s) > 0.0:
                 _scale_offsets(offsets, along, scaled)
@@ -58,6 +57,7 @@ def minimize_squares(
         for a in range(n):
             _add(H[a], 1.0, squares[a])
             linear[a] = gradient[a] - _dot(H[a], s)
+        _pin(pinned, linear, H)
         minimize_in_polytope(linear, H, normals, limits, direction, held)
         _add(direction, -1.0, s)
         _trace_line(rises, slopes, system, along, direction, shares, linear, changes)
@@ -92,6 +92,17 @@ def _multiply(A: Array, v: Array, product: Array) -> None:
 
 
 @inner_kernel
+def _pin(pinned: NDArray[np.bool_], g: Array, H: Array) -> None:
+    """Uncouple those variables, and curve them upwards, so that the minimiser leaves them at 0."""
+    for a in range(g.size):
+        if pinned[a]:
+            curvature = abs(H[a, a]) + abs(g[a])
+            for b in range(g.size):
+                H[a, b] = H[b, a] = 0.0
+            g[a], H[a, a] = 0.0, curvature
+
+
+@inner_kernel
 def _scale_offsets(offsets: Array, factors: Array, scaled: Array) -> None:
     for a in range(scaled.shape[0]):
         for j in range(factors.size):
@@ -109,7 +120,11 @@ def _to_weights(system: tuple[Array, Array, Array], v: Array, spare: Array) -> N
         v[i] = solved = v[i] / upper[i, i]
         for j in range(uintp(i + 1), uintp(v.size)):
             v[j] -= solved * upper[i, j]
-    solve_upper(upper, v)
+    for i in range(v.size - 1, -1, -1):
+        rest = v[i]
+        for j in range(uintp(i + 1), uintp(v.size)):
+            rest -= upper[i, j] * v[j]
+        v[i] = rest / upper[i, i]
 
 
 @inner_kernel

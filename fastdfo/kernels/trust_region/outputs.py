@@ -21,14 +21,14 @@ def factorise(
     noise: float,
     offsets: Array,
     upper: Array,
-    cardinals: Array,
+    white: Array,
     precision: Array,
 ) -> int:
     """Factor the system for the steps from `points[0]` to the p other rows. Returns the farthest row.
 
     `noise` is each value's variance, in the kernel's units. It fills `offsets` (p, n) with the steps Y;
-    `upper` (p, p) with the Cholesky factor of K; `cardinals` (n, p) with (YᵀK⁻¹Y)⁻¹YᵀK⁻¹, which turns rises
-    into slopes; and `precision` (n, n) with the Cholesky factor of YᵀK⁻¹Y.
+    `upper` (p, p) with the Cholesky factor U of K; `white` (n, p) with YᵀU⁻¹; and
+    `precision` (n, n) with the Cholesky factor of YᵀK⁻¹Y.
     """
     p, n = offsets.shape
     split = whole_tiles(p)
@@ -47,9 +47,7 @@ def factorise(
     _copy_factor(W, split, precision)
     for a in range(n):
         for j in range(p):
-            cardinals[a, j] = W[j, split + a]
-        solve_upper(upper, cardinals[a])
-    _solve_rows(precision, cardinals)
+            white[a, j] = W[j, split + a]
     return farthest
 
 
@@ -59,29 +57,3 @@ def _copy_factor(W: Array, first: int, U: Array) -> None:
         for j in range(uintp(len(U))):
             U[i, j] = W[first + i, uintp(first) + j] if j > uintp(i) else 0.0
         U[i, i] = 1.0 / W[first + i, first + i]
-
-
-@inner_kernel
-def solve_upper(U: Array, x: Array) -> None:
-    """Replace x by U⁻¹x."""
-    for back in range(x.size):
-        i = x.size - 1 - back
-        rest = x[i]
-        for j in range(uintp(i + 1), uintp(x.size)):
-            rest -= U[i, j] * x[j]
-        x[i] = rest / U[i, i]
-
-
-@inner_kernel
-def _solve_rows(U: Array, X: Array) -> None:
-    """Replace X by (UᵀU)⁻¹X."""
-    n = len(U)
-    for count in range(2 * n):
-        is_forward = count < n
-        i = count if is_forward else 2 * n - 1 - count
-        for k in range(0 if is_forward else i + 1, i if is_forward else n):
-            entry = U[k, i] if is_forward else U[i, k]
-            for j in range(X.shape[1]):
-                X[i, j] -= entry * X[k, j]
-        for j in range(X.shape[1]):
-            X[i, j] /= U[i, i]

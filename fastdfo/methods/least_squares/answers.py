@@ -1,5 +1,6 @@
 """Running the parts that know only plain values within a fit."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ Seen = list[tuple[Array, Evaluation]]
 
 
 def on_costs(steps: Steps[T], seen: Seen) -> Steps[T]:
-    """Answer `steps` with costs alone, and add each point that did not fail to `seen`."""
+    """Answer `steps` with costs alone, and add to `seen` each point that is the lowest of them so far."""
     answer: Any = None
+    lowest = math.inf
     while True:
         try:
             asked = steps.send(answer)
@@ -20,7 +22,8 @@ def on_costs(steps: Steps[T], seen: Seen) -> Steps[T]:
             return end.value
         answer = yield asked
         if not isinstance(asked, Iterate):
-            is_single = isinstance(asked, np.ndarray)
-            pairs = zip(as_batch(asked), [answer] if is_single else answer, strict=True)
-            seen += [(x, value) for x, value in pairs if isinstance(value, Evaluation)]
-            answer = float(answer) if is_single else np.array(answer, dtype=float)
+            values = answer if isinstance(answer, list) else [answer]
+            if values and (least := min(values)) < lowest:
+                seen.append((as_batch(asked).point(values.index(least)), least))
+                lowest = least
+            answer = np.array(answer, dtype=float) if values is answer else float(answer)

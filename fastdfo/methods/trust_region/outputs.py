@@ -1,6 +1,7 @@
 """A sample of points with many outputs each, and the quadratic that one factorisation gives every output."""
 
 import numpy as np
+from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrs
 
 from fastdfo.methods.trust_region.region import Region
@@ -56,9 +57,7 @@ class OutputModel(Region):
             row = self.count
             self.count += 1
         else:
-            row = self.farthest_row or 1 + int(
-                np.square(self.steps_to(self._points[1:])).sum(axis=1).argmax()
-            )
+            row = self.farthest_row or 1 + int(np.square(self.steps_to(self.points[1:])).sum(axis=1).argmax())
         self._points[row], self._outputs[row], self.farthest_row = x, outputs, 0
         return row
 
@@ -83,6 +82,11 @@ class OutputModel(Region):
             self.cardinals,
             self._precision,
         )
+        # `cardinals` becomes (YᵀK⁻¹Y)⁻¹YᵀK⁻¹, which turns rises into slopes. BLAS sees each transposed.
+        columns, root = self.cardinals.T, self._precision.T
+        dtrsm(1.0, self.upper.T, columns, 0, 1, 1, 0, 1)  # U⁻¹ on the left, in place
+        dtrsm(1.0, root, columns, 1, 1, 1, 0, 1)  # then both factors of the precision on the right
+        dtrsm(1.0, root, columns, 1, 1, 0, 0, 1)
 
     def fit(self) -> None:
         """Factor the system, and find the slopes of every output. Their curvature is found on demand."""

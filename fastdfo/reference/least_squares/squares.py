@@ -1,6 +1,7 @@
 """The least sum of squares of quadratic models. See `fastdfo.kernels.least_squares.squares`."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import cho_solve
 
 from fastdfo.protocol.batches import Array
@@ -12,22 +13,22 @@ def minimize_squares(
     rises: Array,
     slopes: Array,
     system: tuple[Array, Array, Array],
-    normals: Array,
-    limits: Array,
-    turns: int,
-    fresh_turns: int,
+    polytope: tuple[Array, Array, NDArray[np.bool_]],
+    turns: tuple[int, int],
     s: Array,
 ) -> float:
     """Take Newton's steps from s, each with a line search. Updates s and `residuals`; returns the gain."""
-    Y, upper, cardinals = system
+    (Y, upper, cardinals), (normals, limits, pinned) = system, polytope
     weights = cho_solve((upper, False), rises - Y @ (cardinals @ rises), check_finite=False)
     shares, gain = 0.9 ** np.arange(66), 0.0
-    for turn in range(turns):
+    for turn in range(turns[0]):
         jacobian = slopes + (Y.T * (Y @ s)) @ weights
-        if turn < fresh_turns:
+        if turn < turns[1]:
             squares = jacobian @ jacobian.T
         H, end = squares + (Y.T * (weights @ residuals)) @ Y, np.empty(s.size)
-        minimize_in_polytope(jacobian @ residuals - H @ s, H, normals, limits, end, np.empty(len(normals)))
+        g = jacobian @ residuals - H @ s
+        H = np.where(pinned | pinned[:, None], np.diag(abs(H.diagonal()) + abs(g)), H)
+        minimize_in_polytope(g * ~pinned, H, normals, limits, end, np.empty(len(normals)))
         first, second = (end - s) @ jacobian, 0.5 * (Y @ (end - s)) ** 2 @ weights
         falls = [-(change := t * first + t * t * second) @ (residuals + change / 2) for t in shares]
         best = int(np.argmax(falls))

@@ -14,23 +14,21 @@ def factorise(
     noise: float,
     offsets: Array,
     upper: Array,
-    cardinals: Array,
+    white: Array,
     precision: Array,
 ) -> int:
-    """Fill the steps, the factors of K and of YᵀK⁻¹Y, and the map from rises to slopes."""
+    """Fill the steps, the factors of K and of YᵀK⁻¹Y, and the whitened steps."""
     offsets[:] = Y = (points[1:] - points[0]) @ frame[1].T / radius
     G, n = Y @ Y.T, Y.shape[1]
     squares = G.diagonal()
     if not len(Y) or not squares.max() < 1e60:
-        upper[:], cardinals[:], precision[:] = np.eye(len(Y)), np.nan, 1e-6 * np.eye(n)
+        upper[:], white[:], precision[:] = np.eye(len(Y)), np.nan, 1e-6 * np.eye(n)
         return len(Y)
     K = G * G * (0.5 + G / reach**2 + 2 * (G / reach**2) ** 2) + np.fmin(noise, 1e4)
     own = np.fmin(noise, 1e4 * (1 + squares**2)) + 1e-11 * squares + 1e-100
     upper[:] = _cholesky(K + np.diag(squares**5 / reach**6 + 1e-13 * K.diagonal() + own))
-    white = solve_triangular(upper, Y, trans="T", check_finite=False)
-    Q, R = np.linalg.qr(np.vstack([white, 1e-6 * np.eye(n)]))
-    whitened = solve_triangular(upper, Q[: len(Y)], check_finite=False)
-    cardinals[:] = solve_triangular(R, whitened.T, check_finite=False)
+    white[:] = solve_triangular(upper, Y, trans="T", check_finite=False).T
+    R = np.linalg.qr(np.vstack([white.T, 1e-6 * np.eye(n)]), mode="r")
     precision[:] = R * np.sign(R.diagonal())[:, None]
     return 1 + int(squares.argmax())
 

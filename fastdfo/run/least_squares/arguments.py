@@ -71,6 +71,7 @@ def read_loss(loss: Any, f_scale: Any) -> Loss:
     scale = checks.number("f_scale", f_scale, above=0)
     if not callable(loss):
         return Loss(LOSSES[checks.choice("loss", loss, LOSSES)], scale)
+    _call_loss(loss, np.array([0.0, 1.0]))  # so that a wrong one costs no evaluation
     return Loss(partial(_call_loss, loss), scale)
 
 

@@ -10,6 +10,7 @@ from fastdfo.protocol.batches import Array
 
 MOST_WORK = 1e10  # m·n², which takes a second or two
 NULL = 1e-7  # of the largest singular value: a Jacobian from values cannot tell less from zero
+MARGIN = 3.0
 INVOLVED = 1e-3  # a variable's part in a direction that changes nothing
 
 
@@ -17,18 +18,25 @@ def is_cheap(m: int, n: int) -> bool:
     return max(m, n) * n * n <= MOST_WORK
 
 
-def estimate_covariance(jac: Any, cost: float) -> tuple[Array, NDArray[np.bool_]]:
-    """(JᵀJ)⁻¹ times the residuals' variance, and which parameters the data leave open: theirs is inf."""
+def estimate_covariance(jac: Any, errors: Array, cost: float) -> tuple[Array, NDArray[np.bool_]]:
+    """(JᵀJ)⁻¹ times the residuals' variance, and which parameters the data leave open: theirs is inf.
+
+    `errors` is the likely length of the error in each column. A direction that changes the residuals by
+    little more than that may change nothing.
+    """
     m, n = jac.shape
     gram = (jac.T @ jac).toarray() if issparse(jac) else jac.T @ jac
     if not np.isfinite(gram).all():
         return np.full((n, n), np.inf), np.zeros(n, bool)
     # Columns of unit length make the rank independent of the variables' units.
     lengths = np.sqrt(gram.diagonal())
-    lengths[lengths == 0] = 1.0
+    lengths[lengths <= MARGIN * errors] = np.inf
     squares, axes = np.linalg.eigh(gram / lengths / lengths[:, None])
-    seen = squares > NULL**2 * squares[-1]
-    undetermined = np.linalg.norm(axes[:, ~seen], axis=1) > INVOLVED
+    blurs = np.linalg.norm(axes * (errors / lengths)[:, None], axis=0)
+    seen = squares > NULL**2 * squares[-1] + (MARGIN * blurs) ** 2
+    # An error in the Jacobian lends every parameter a small part in such a direction.
+    least = INVOLVED + MARGIN * blurs[~seen].max(initial=0.0) / np.sqrt(squares[seen].min(initial=1.0))
+    undetermined = np.linalg.norm(axes[:, ~seen], axis=1) > min(least, 0.5 / np.sqrt(n))
     if m <= n:
         return np.full((n, n), np.inf), undetermined
     root = axes[:, seen] / np.sqrt(squares[seen]) / lengths[:, None]

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, issparse
 from fastdfo.methods.least_squares.losses import Loss
 from fastdfo.methods.sensing.noise import ROUNDING
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.status import Status
 from fastdfo.run.least_squares.covariance import estimate_covariance, is_cheap
 from fastdfo.run.result import Result
 from fastdfo.run.variables import Variables
@@ -17,7 +18,7 @@ def add_fields(
     result: Result, residuals: Array, loss: Loss, variables: Variables | None, wanted: bool | None
 ) -> None:
     """`wanted` says whether to work out the covariance; None leaves that to its price."""
-    jac = result.pop("jac", None)
+    jac, error = result.pop("jac", None), result.pop("jac_error", None)
     result.update(cost=result.fun, fun=residuals, jac=None, covariance=None)
     result["active_mask"] = np.zeros(result.x.size, int)
     if variables is None:
@@ -32,7 +33,8 @@ def add_fields(
         jac = _rescaled(jac, weights, 1 / variables.scale)
         result["jac"] = _with_fixed_columns(jac, variables)
         if is_cheap(*jac.shape) if wanted is None else wanted:
-            _add_covariance(result, jac, variables)
+            errors = error() * weights.max() / variables.scale if error else np.zeros(jac.shape[1])
+            _add_covariance(result, jac, errors, variables)
 
 
 def _rescaled(jac: Any, rows: Array, columns: Array) -> Any:
@@ -53,10 +55,12 @@ def _with_fixed_columns(jac: Any, variables: Variables) -> Any:
     return whole
 
 
-def _add_covariance(result: Result, jac: Any, variables: Variables) -> None:
+def _add_covariance(result: Result, jac: Any, errors: Array, variables: Variables) -> None:
     free = variables.box.free
     covariance = result["covariance"] = np.zeros((result.x.size, result.x.size))
-    covariance[np.ix_(free, free)], undetermined = estimate_covariance(jac, result.cost)
+    covariance[np.ix_(free, free)], undetermined = estimate_covariance(jac, errors, result.cost)
+    if result.status not in (Status.CONVERGED, Status.NOISE_LIMIT):
+        return
     if undetermined.any():
         names = [f"x[{i}]" for i in free[undetermined][:5]]
         rest = f" and {undetermined.sum() - 5:,} more" if undetermined.sum() > 5 else ""

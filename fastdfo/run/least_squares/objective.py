@@ -14,10 +14,13 @@ from fastdfo.protocol import Evaluation, Problem, checks
 from fastdfo.protocol.batches import Array, Evaluated
 from fastdfo.protocol.evaluation import MOST_OUTPUTS
 from fastdfo.run.earlier import read_known
+from fastdfo.run.journal.errors import JournalError
 from fastdfo.run.least_squares.fields import add_fields
 from fastdfo.run.objective import Objective
 from fastdfo.run.result import Result
 from fastdfo.run.variables import Variables
+
+JOURNAL = "the journal has"
 
 
 class Fit(Objective):
@@ -54,7 +57,7 @@ class Fit(Objective):
         return self._evaluation(residuals.ravel(), source)
 
     def restore(self, value: float, outputs: Array | None) -> float:
-        return math.nan if outputs is None else self._evaluation(outputs, "An earlier evaluation has")
+        return math.nan if outputs is None else self._evaluation(outputs, JOURNAL)
 
     def read_known(self, known: Any, lower: Array, upper: Array) -> list[Evaluated]:
         if known is None:
@@ -74,7 +77,7 @@ class Fit(Objective):
                 f"{wanted}, with a row of each for each point. Their shapes are "
                 f"{points.shape} and {table.shape}."
             )
-        costs = [self._evaluation(residuals, "R in known has") for residuals in table]
+        costs = [self._evaluation(residuals, "known has") for residuals in table]
         return read_known((points, costs), lower, upper, table)
 
     def pose(self, problem: Problem, variables: Variables) -> Problem:
@@ -102,10 +105,11 @@ class Fit(Objective):
 
     def _learn_size(self, size: int, source: str) -> None:
         if self._size:
-            raise ValueError(
-                f"{source} {size:,} residuals, but {self._witness} {self._size:,}. "
-                "Their number must not change; return NaN for a failed evaluation."
-            )
+            fault = f"{source} {size:,} residuals, but {self._witness} {self._size:,}."
+            if JOURNAL in (source, self._witness):
+                raise JournalError(f"{fault} It belongs to another problem; name another file.")
+            raise ValueError(f"{fault} Their number must not change; return NaN for a failed evaluation.")
         if not 0 < size <= MOST_OUTPUTS:
             raise ValueError(f"{source} {size:,} residuals, but a fit takes from 1 to {MOST_OUTPUTS:,}.")
-        self._size, self._witness = size, "the first evaluation had"
+        self._size = self.output_count = size
+        self._witness = source if source.endswith(" has") else "the first evaluation had"

@@ -1,0 +1,28 @@
+"""Noticing a variable that has strayed to where it no longer matters, like a rate whose term has died."""
+
+import math
+
+import numpy as np
+
+from fastdfo.methods.least_squares.model import FitModel
+from fastdfo.protocol.batches import Array
+
+FADED = 1e-4  # of its first effect
+FAR = 3.0  # times its first axis
+
+
+class Strays:
+    """A long step can throw a variable there, and no slope leads back."""
+
+    def __init__(self, model: FitModel) -> None:
+        self._model, self._start, self._axes = model, model.centre.copy(), model.radius * model.axes
+        self._first = self._effects()
+
+    def are_found(self) -> bool:
+        """The model must be sure of its slopes."""
+        is_far = np.abs(self._model.centre - self._start) > FAR * self._axes
+        return bool(is_far.any() and (self._effects() < FADED * self._first)[is_far].any())
+
+    def _effects(self) -> Array:
+        model = self._model
+        return np.linalg.norm(model.slopes, axis=1) / (model.radius * model.axes * math.sqrt(model.best))
