@@ -1,6 +1,7 @@
 """The two default methods, and the choice between them."""
 
 from fastdfo.methods import quadratic, subspace
+from fastdfo.methods.minimum import checked
 from fastdfo.protocol import Outcome, Problem, Steps
 
 MOST_VARIABLES_FOR_QUADRATIC = 16
@@ -11,14 +12,14 @@ def choose(n: int, batch_size: int) -> str:
 
 
 def solve_quadratic(problem: Problem) -> Steps[Outcome]:
-    return quadratic.solve(problem)
+    return checked(quadratic.solve, problem)
 
 
 def solve_subspace(problem: Problem) -> Steps[Outcome]:
-    return subspace.solve(problem)
+    return checked(subspace.solve, problem)
 
 
 def solve(problem: Problem) -> Steps[Outcome]:
-    """The method that `auto` chooses, for other methods to run."""
+    """The method that `auto` chooses, unchecked, for the many local searches of a global method."""
     is_small = choose(problem.n, problem.batch_size) == "quadratic"
-    return solve_quadratic(problem) if is_small else solve_subspace(problem)
+    return quadratic.solve(problem) if is_small else subspace.solve(problem)

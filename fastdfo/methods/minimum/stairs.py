@@ -1,0 +1,130 @@
+"""Leaving a plateau: a step of a staircase, or a product of variables that are all zero."""
+
+import numpy as np
+
+from fastdfo.methods.minimum.site import Site
+from fastdfo.methods.sensing.noise import ROUNDING
+from fastdfo.protocol import ITERATION, Steps
+from fastdfo.protocol.batches import Array, Indices, Points
+
+WIDENING, BISECTIONS = 8.0, 2  # which find an edge to within a factor of 2, and so land on the next step
+FARTHEST = 100.0  # in magnitudes
+LEAST_STEP = 1e5 * ROUNDING  # of f
+NEAR, USUAL = 0.01, 0.7  # likewise
+WORTH_A_STEP = 1e-7  # of f, or of all that was gained
+RANDOM_SIGNS = 3
+
+
+def leaves_plateau(site: Site, which: Indices, moves: Array) -> Steps[bool]:
+    """Move the site lower if it can, by variables whose small `moves` left f exactly as it was."""
+    if not which.size:
+        return False
+    before = site.value
+    # Mostly f has a smooth minimum, and the rise was lost in rounding.
+    _, values = yield from site.probe(site.x, which, WIDENING * moves)
+    is_flat = (values == before) | (np.abs(values - before) > LEAST_STEP * abs(before))
+    which, distances = which[is_flat], np.abs(moves[is_flat])
+    if which.size and (yield from _matter_together(site, which)):
+        while (yield from _steps_down(site, which, distances)):
+            yield ITERATION
+    return _has_gained(site, before)
+
+
+def _has_gained(site: Site, before: float) -> bool:
+    return before - site.value > LEAST_STEP * abs(before) + WORTH_A_STEP * min(site.gain, abs(before))
+
+
+def _matter_together(site: Site, which: Indices) -> Steps[bool]:
+    """Move them all at once, and take any lower point. Returns whether f changed at all."""
+    x, value, magnitudes = site.x, site.value, site.magnitudes()[which]
+    # Any two variables differ in some bit of their number, so they meet with every pair of signs.
+    bits = np.arange(which.size) >> np.arange((which.size - 1).bit_length() + 1)[:, None]
+    signs = 1.0 - 2.0 * (bits[::-1] & 1)
+    if which.size > 2:
+        signs = np.vstack([signs, site.problem.rng.uniform(-1, 1, (RANDOM_SIGNS, which.size))])
+    has_changed = False
+    for distance, rows in ((USUAL, signs), (NEAR, signs), (FARTHEST, signs[:1])):
+        if has_changed == (distance == FARTHEST) and distance != USUAL:
+            continue  # Look nearer if f rose, and farther if it did not change.
+        for row in rows:
+            move = np.zeros(x.size)
+            move[which] = distance * magnitudes * row
+            points = site.clip(np.array([x + move, x - move]))
+            values = yield Points(points)
+            has_changed |= bool((values != value).any())
+            if site.offer(points[values.argmin()], float(values.min())):
+                yield from site.descend_along(site.x - x)
+                return True
+    return has_changed
+
+
+def _steps_down(site: Site, which: Indices, distances: Array) -> Steps[bool]:
+    """Find the next step each way in each variable, and go down those that are lower.
+
+    `distances` are where to start looking, and are updated for the next time.
+    """
+    x, value = site.x, site.value
+    rays = _Rays(site, np.tile(which, 2), np.append(distances, -distances))
+    yield from rays.find_edges()
+    distances[:] = np.maximum(distances, np.abs(rays.lengths).reshape(2, -1).min(axis=0) / WIDENING)
+    yield from rays.go_on_down()
+    lows, moves = rays.lows.reshape(2, -1), rays.best_moves.reshape(2, -1)
+    move = np.zeros(x.size)
+    move[which] = np.where(lows[0] <= lows[1], moves[0], moves[1])
+    if not move.any():
+        return False
+    best, alone = rays.lows.argmin(), x.copy()
+    alone[rays.which[best]] += rays.best_moves[best]
+    site.offer(site.clip(alone), float(rays.lows[best]))
+    if np.count_nonzero(move) > 1:
+        points = site.clip(np.array([x + move, x + 0.5 * move]))
+        values = yield Points(points)
+        site.offer(points[values.argmin()], float(values.min()))
+    return _has_gained(site, value)
+
+
+class _Rays:
+    """Half-lines from x along axes, searched side by side. Each keeps its lowest value, and the move to it."""
+
+    def __init__(self, site: Site, which: Indices, lengths: Array) -> None:
+        self._site, self.which, self.lengths = site, which, lengths
+        self.lows, self.best_moves = np.full(which.size, site.value), np.zeros(which.size)
+        rooms = np.where(
+            lengths > 0, (site.problem.upper - site.x)[which], (site.x - site.problem.lower)[which]
+        )
+        self._limits = np.minimum(rooms, FARTHEST * site.magnitudes()[which])
+        self._rooms = rooms
+
+    def find_edges(self) -> Steps[None]:
+        """Lengthen each ray until f changes. If it rose, a lower step may have been skipped."""
+        value, active = self._site.value, np.flatnonzero(self._limits > 0)
+        has_risen = np.zeros(self.which.size, bool)
+        while active.size:
+            values = yield from self._probe(active, self.lengths[active])
+            has_risen[active] = values > value
+            active = active[(values == value) & (np.abs(self.lengths[active]) < self._limits[active])]
+            self.lengths[active] *= WIDENING
+        active, ratio = has_risen.nonzero()[0], WIDENING
+        for _ in range(BISECTIONS):
+            ratio **= 0.5
+            values = yield from self._probe(active, self.lengths[active] / ratio)
+            self.lengths[active[values != value]] /= ratio
+
+    def go_on_down(self) -> Steps[None]:
+        """Double the rays that have gained, until f rises."""
+        active = np.flatnonzero(self.best_moves)
+        lengths = self.best_moves.copy()
+        for _ in range(60):
+            active = active[np.abs(lengths[active]) < self._rooms[active]]
+            if not active.size:
+                return
+            lengths[active] *= 2
+            lows, is_near = self.lows[active], np.abs(lengths / self.best_moves)[active] < WIDENING
+            values = yield from self._probe(active, lengths[active])
+            active = active[(values < lows) | ((values == lows) & is_near)]
+
+    def _probe(self, active: Indices, lengths: Array) -> Steps[Array]:
+        moves, values = yield from self._site.probe(self._site.x, self.which[active], lengths)
+        is_lower = values < self.lows[active]
+        self.lows[active[is_lower]], self.best_moves[active[is_lower]] = values[is_lower], moves[is_lower]
+        return values
