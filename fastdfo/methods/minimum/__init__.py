@@ -1,7 +1,6 @@
 """The check that a smooth method has ended at a minimum, and the way on if not. See docs/minimum.md."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from fastdfo.methods.minimum.follow import Follower
 from fastdfo.methods.minimum.inspection import Finding, inspect, leaves_steps
@@ -34,7 +33,7 @@ def checked(solve: Callable[[Problem], Steps[Outcome]], problem: Problem) -> Ste
         if outcome is not None:
             return outcome
         may_interrupt = _has_gained(site, watch) and not site.noise
-        steps = solve(replace(problem, x0=site.x, known=None))
+        steps = solve(site.restart())
         next(steps)
 
 

@@ -11,7 +11,7 @@ from fastdfo.methods.minimum.metric import Metric
 from fastdfo.methods.minimum.site import Site
 from fastdfo.protocol.batches import Array
 
-MOST_CUTS, MOST_CUTS_WITHOUT_A_MATRIX = 120, 12
+MOST_CUTS, MOST_CUTS_WITHOUT_A_MATRIX = 150, 12
 OVERHANG = 0.3  # a plane that passes above f at x, as f curves down, is put this share as far below
 MOST_PASSES, MOST_NEW_BOUNDS = 4, 40
 
@@ -32,7 +32,7 @@ class Bundle:
     """The latest cuts. At a kink they hold the slopes of its several sides."""
 
     def __init__(self, site: Site, is_dense: bool) -> None:
-        most = min(site.x.size + 4, MOST_CUTS) if is_dense else MOST_CUTS_WITHOUT_A_MATRIX
+        most = min(2 * site.x.size + 2, MOST_CUTS) if is_dense else MOST_CUTS_WITHOUT_A_MATRIX
         self.cuts: deque[Cut] = deque(maxlen=most)
         self._site = site
 

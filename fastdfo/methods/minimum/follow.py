@@ -1,13 +1,14 @@
 """Following kinks: a bundle method in a BFGS metric, on gradients from very short differences."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
 from fastdfo.methods.minimum.cuts import Bundle, Cut, Proposal
 from fastdfo.methods.minimum.metric import MOST_FOR_A_MATRIX, Metric
-from fastdfo.methods.minimum.site import Site
+from fastdfo.methods.minimum.site import FEW_VARIABLES, Site
 from fastdfo.methods.sensing.noise import ROUNDING, inwards
 from fastdfo.protocol import ITERATION, Steps
 from fastdfo.protocol.batches import Array, Points
@@ -18,7 +19,8 @@ MOST_RISE = 10.0  # in promises: the cut from a higher point would say little ab
 FIRST_SPACING, WIDEST_SPACING = 1e-8, 1e-7  # in sizes
 FADING, MOST_CONTRAST = 0.7, 100.0
 FIRST_RADIUS, NEAR = 1e-3, 1e-3  # in sizes
-TOL_SHARE = 0.01
+TIMID, EMBOLDENING = 0.3, 20.0  # of the gain over n iterations; and the stretch over as many
+TOL_SHARE = 0.1
 PATIENCE = 20  # iterations that gain nothing, beside 3 for each cut
 
 
@@ -63,7 +65,7 @@ class Follower:
     def _descend(self, metric: Metric) -> Steps[None]:
         """Iterate until the model promises nothing more, or has long been wrong."""
         site, cuts = self._site, self._bundle.cuts
-        mark, idle = site.value, 0
+        mark, idle, past = site.value, 0, deque([site.value], site.x.size)
         while idle < PATIENCE + 3 * (cuts.maxlen or 0) and not metric.is_full:
             proposal = self._bundle.propose(metric)
             if not self._accuracy() < proposal.promise < math.inf:
@@ -74,6 +76,9 @@ class Follower:
                     metric.learn(x - cuts[-2].x, cuts[-1].gradient - cuts[-2].gradient)
             else:
                 metric.stretch(0.3)
+            past.append(site.value)
+            if site.x.size > FEW_VARIABLES and proposal.promise < TIMID * (past[0] - site.value):
+                metric.stretch(EMBOLDENING ** (1 / site.x.size))
             mark, idle = (site.value, 0) if site.value < mark - self._accuracy() else (mark, idle + 1)
             yield ITERATION
 

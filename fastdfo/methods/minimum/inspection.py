@@ -21,7 +21,7 @@ NO_PRESSURE = 1e-7  # likewise: a bound that the rise over a probe is below does
 class Finding(Enum):
     NOTHING = auto()
     KINK = auto()  # x is on one
-    LOWER = auto()  # the site has moved
+    MORE = auto()  # for another descent to gain
 
 
 def inspect(site: Site, watch: Watch) -> Steps[Finding]:
@@ -58,14 +58,18 @@ def inspect(site: Site, watch: Watch) -> Steps[Finding]:
     if may_be_edge.any():
         yield from _turn_to_flat_side(site, which, moves, rises, may_be_edge.nonzero()[0])
     if (yield from _takes_lower_probe(site, which, moves, rises)):
-        return Finding.LOWER
+        return Finding.MORE
     is_flat = (rises == 0) & (moves != 0)
     if (yield from leaves_plateau(site, which[is_flat], moves[is_flat])):
-        return Finding.LOWER
+        return Finding.MORE
+    # The edge of a step may have stopped the other variables short.
+    is_mixed = rise is None and 0 < np.count_nonzero(is_flat) < x.size
+    if is_mixed and site.keep_to_step(which[is_flat], moves[is_flat]):
+        return Finding.MORE
     is_held[which[rises < NO_PRESSURE * (site.gain + abs(site.value))]] = False
     is_held[which[moves == 0]] = True
     if not is_noisy and (yield from leaves_saddle(site, ~is_held, watch.trail)):
-        return Finding.LOWER
+        return Finding.MORE
     return Finding.NOTHING
 
 

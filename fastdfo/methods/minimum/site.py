@@ -1,6 +1,7 @@
 """The point that is being checked or improved, and the means to sample round it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,8 @@ class Site:
         self.problem, self.x, self.value = problem, x, value
         self.first = value  # the first finite value
         self.noise = 0.0
+        self._step: tuple[Array, Array] | None = None
+        self._value_on_step = math.inf
         self._floors = np.ones(x.size) if problem.scaled else np.minimum(np.abs(problem.x0), 1.0)
         self._floors[self._floors < 1e-150] = 1.0
 
@@ -37,6 +40,21 @@ class Site:
         if self.first == math.inf:
             self.first = value
         return True
+
+    def keep_to_step(self, which: Indices, moves: Array) -> bool:
+        """Confine those variables to those moves in the next descent, unless the last such gained nothing."""
+        if not self.value < self._value_on_step - 1e-6 * self.gain:
+            return False
+        lower, upper, ends = self.problem.lower.copy(), self.problem.upper.copy(), self.x[which] + moves
+        lower[which], upper[which] = np.minimum(self.x[which], ends), np.maximum(self.x[which], ends)
+        self._step, self._value_on_step = (lower, upper), self.value
+        return True
+
+    def restart(self) -> Problem:
+        """The problem for the next descent."""
+        lower, upper = self._step or (self.problem.lower, self.problem.upper)
+        self._step = None
+        return replace(self.problem, x0=self.x, lower=lower, upper=upper, known=None)
 
     def magnitudes(self) -> Array:
         """What `tol` is relative to."""

@@ -7,7 +7,10 @@ from fastdfo.methods.sensing.noise import ROUNDING
 from fastdfo.protocol import ITERATION, Steps
 from fastdfo.protocol.batches import Array, Indices, Points
 
-WIDENING, BISECTIONS = 8.0, 2  # which find an edge to within a factor of 2, and so land on the next step
+WIDENING = 8.0
+# A move within twice the distance to an edge lands on the next step. The last move that changed nothing may
+# have met a step of the same height beyond the minimum.
+LOOKS_BACK = (1 / 2, 1 / 4, 1 / 16, 1 / 32)
 FARTHEST = 100.0  # in magnitudes
 LEAST_STEP = 1e5 * ROUNDING  # of f
 NEAR, USUAL = 0.01, 0.7  # likewise
@@ -36,25 +39,31 @@ def _has_gained(site: Site, before: float) -> bool:
 
 def _matter_together(site: Site, which: Indices) -> Steps[bool]:
     """Move them all at once, and take any lower point. Returns whether f changed at all."""
-    x, value, magnitudes = site.x, site.value, site.magnitudes()[which]
     # Any two variables differ in some bit of their number, so they meet with every pair of signs.
     bits = np.arange(which.size) >> np.arange((which.size - 1).bit_length() + 1)[:, None]
     signs = 1.0 - 2.0 * (bits[::-1] & 1)
     if which.size > 2:
         signs = np.vstack([signs, site.problem.rng.uniform(-1, 1, (RANDOM_SIGNS, which.size))])
-    has_changed = False
-    for distance, rows in ((USUAL, signs), (NEAR, signs), (FARTHEST, signs[:1])):
-        if has_changed == (distance == FARTHEST) and distance != USUAL:
-            continue  # Look nearer if f rose, and farther if it did not change.
-        for row in rows:
-            move = np.zeros(x.size)
-            move[which] = distance * magnitudes * row
-            points = site.clip(np.array([x + move, x - move]))
-            values = yield Points(points)
-            has_changed |= bool((values != value).any())
-            if site.offer(points[values.argmin()], float(values.min())):
-                yield from site.descend_along(site.x - x)
-                return True
+    before = site.value
+    if not (yield from _move_together(site, which, USUAL * signs)):
+        return (yield from _move_together(site, which, FARTHEST * signs[:1]))
+    if site.value == before and which.size > 1:
+        yield from _move_together(site, which, NEAR * signs)
+    return True
+
+
+def _move_together(site: Site, which: Indices, moves: Array) -> Steps[bool]:
+    """Try each row of moves both ways, until one gains. Returns whether f changed."""
+    x, value, magnitudes, has_changed = site.x, site.value, site.magnitudes(), False
+    for row in moves:
+        move = np.zeros(x.size)
+        move[which] = magnitudes[which] * row
+        points = site.clip(np.array([x + move, x - move]))
+        values = yield Points(points)
+        has_changed |= bool((values != value).any())
+        if site.offer(points[values.argmin()], float(values.min())):
+            yield from site.descend_along(site.x - x)
+            break
     return has_changed
 
 
@@ -104,11 +113,10 @@ class _Rays:
             has_risen[active] = values > value
             active = active[(values == value) & (np.abs(self.lengths[active]) < self._limits[active])]
             self.lengths[active] *= WIDENING
-        active, ratio = has_risen.nonzero()[0], WIDENING
-        for _ in range(BISECTIONS):
-            ratio **= 0.5
-            values = yield from self._probe(active, self.lengths[active] / ratio)
-            self.lengths[active[values != value]] /= ratio
+        active, edges = has_risen.nonzero()[0], self.lengths.copy()
+        for share in LOOKS_BACK:
+            values = yield from self._probe(active, share * edges[active])
+            self.lengths[active[values != value]] = share * edges[active[values != value]]
 
     def go_on_down(self) -> Steps[None]:
         """Double the rays that have gained, until f rises."""
