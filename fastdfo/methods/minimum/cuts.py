@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from fastdfo.methods.minimum.metric import Metric
+from fastdfo.methods.minimum.metric import MOST_FOR_A_MATRIX, Metric
 from fastdfo.methods.minimum.site import Site
 from fastdfo.protocol.batches import Array
 
@@ -24,6 +24,7 @@ class Cut(NamedTuple):
 
 
 class Proposal(NamedTuple):
+    u: Array
     step: Array
     promise: float  # the model's decrease
 
@@ -31,14 +32,18 @@ class Proposal(NamedTuple):
 class Bundle:
     """The latest cuts. At a kink they hold the slopes of its several sides."""
 
-    def __init__(self, site: Site, is_dense: bool) -> None:
-        most = min(2 * site.x.size + 2, MOST_CUTS) if is_dense else MOST_CUTS_WITHOUT_A_MATRIX
+    def __init__(self, site: Site) -> None:
+        n = site.x.size
+        most = min(2 * n + 2, MOST_CUTS) if n <= MOST_FOR_A_MATRIX else MOST_CUTS_WITHOUT_A_MATRIX
         self.cuts: deque[Cut] = deque(maxlen=most)
         self._site = site
 
-    def forget_beyond(self, distances: Array) -> None:
+    def keep_within(self, distances: Array) -> bool:
+        """Drop the cuts that are farther from the site. Returns whether any is left."""
         near = [cut for cut in self.cuts if (np.abs(cut.x - self._site.x) <= distances).all()]
-        self.cuts = deque(near, self.cuts.maxlen)
+        self.cuts.clear()
+        self.cuts.extend(near)
+        return bool(near)
 
     def gentlest_slope(self) -> float:
         """The least steepness, other than zero."""
@@ -64,7 +69,7 @@ class Bundle:
             axes[np.arange(outside.size), outside] = signs
             normals = np.vstack([normals, metric.slopes(axes)])
             rooms = np.append(rooms, np.where(signs > 0, (upper - x)[outside], (x - lower)[outside]))
-        return Proposal(step, promise)
+        return Proposal(u, step, promise)
 
 
 def _minimize_highest_plane(slopes: Array, gaps: Array, normals: Array, rooms: Array) -> tuple[Array, float]:

@@ -11,7 +11,8 @@ from fastdfo.protocol.batches import Array, Indices
 
 PARABOLA_ERROR = 0.02  # of the second difference
 LONELY = 0.03  # of the largest second difference on a line: less than this is straight
-HALVINGS_TO_CONFIRM, MOST_HALVINGS = 3, 9
+STRAIGHT_LINES, ANY_LINES, MOST_HALVINGS = 3, 5, 8
+LEAST_GROWTH, MOST_GROWTH = 0.45, 2.2  # of the jump in slope, over that many lines
 VISIBLE = 300.0  # in blurs
 SHORT, MOST_SLOPE = 1 / 16, 0.02
 REACH, LONGEST_REACH = 1e-4, 0.3  # in sizes
@@ -47,19 +48,18 @@ def _closes_in(site: Site, move: Array, values: list[float]) -> Steps[bool]:
     """
     centre, spacing = 0.0, 0.5
     jumps: list[float] = []
+    straight = 0  # how many lines in a row have been so
     for _ in range(MOST_HALVINGS):
         bows = [values[k] - 2 * values[k + 1] + values[k + 2] for k in range(3)]
         least, most, blur = min(bows), max(bows), 8 * site.blur()
         if not (sum(values) < math.inf and most > 4 * blur and -0.3 * most < least < 0.5 * most):
             return False
-        is_straight = min(abs(bows[0]), abs(bows[2])) < LONELY * most + blur
-        jumps = [*jumps, most / spacing] if is_straight and least > -LONELY * most - blur else []
-        if len(jumps) == HALVINGS_TO_CONFIRM:
-            if 0.45 < jumps[-1] / jumps[0] < 2.2:
-                return True
-            if jumps[-1] > jumps[0]:
-                return False
-            del jumps[0]
+        is_straight = max(min(abs(bows[0]), abs(bows[2])), -least) < LONELY * most + blur
+        straight = straight + 1 if is_straight else 0
+        jumps.append(most / spacing)
+        lines = STRAIGHT_LINES if straight >= STRAIGHT_LINES else ANY_LINES
+        if len(jumps) >= lines and (growth := jumps[-1] / jumps[-lines]) > LEAST_GROWTH:
+            return growth < MOST_GROWTH
         k = bows.index(most)
         centre, spacing = centre + (k - 1) * spacing, spacing / 2
         left, right = yield from site.along(site.x, move, [centre - spacing, centre + spacing])

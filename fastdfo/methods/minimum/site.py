@@ -76,6 +76,13 @@ class Site:
     def inwards(self, move: Array) -> Array:
         return inwards(self.x, move, self.problem.lower, self.problem.upper)
 
+    def try_points(self, points: Array) -> Steps[Array]:
+        """The values at those rows, once they are within the bounds. Moves to the lowest if that is a gain."""
+        points = self.clip(points)
+        values = yield Points(points)
+        self.offer(points[values.argmin()], float(values.min()))
+        return values
+
     def along(self, x: Array, move: Array, places: list[float]) -> Steps[list[float]]:
         """The values at x + place·move. A point that fails is tried again a hair away."""
         at = np.array(places)

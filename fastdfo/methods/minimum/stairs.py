@@ -5,7 +5,7 @@ import numpy as np
 from fastdfo.methods.minimum.site import Site
 from fastdfo.methods.sensing.noise import ROUNDING
 from fastdfo.protocol import ITERATION, Steps
-from fastdfo.protocol.batches import Array, Indices, Points
+from fastdfo.protocol.batches import Array, Indices
 
 WIDENING = 8.0
 # A move within twice the distance to an edge lands on the next step. The last move that changed nothing may
@@ -58,10 +58,9 @@ def _move_together(site: Site, which: Indices, moves: Array) -> Steps[bool]:
     for row in moves:
         move = np.zeros(x.size)
         move[which] = magnitudes[which] * row
-        points = site.clip(np.array([x + move, x - move]))
-        values = yield Points(points)
+        values = yield from site.try_points(np.array([x + move, x - move]))
         has_changed |= bool((values != value).any())
-        if site.offer(points[values.argmin()], float(values.min())):
+        if site.value < value:
             yield from site.descend_along(site.x - x)
             break
     return has_changed
@@ -86,9 +85,7 @@ def _steps_down(site: Site, which: Indices, distances: Array) -> Steps[bool]:
     alone[rays.which[best]] += rays.best_moves[best]
     site.offer(site.clip(alone), float(rays.lows[best]))
     if np.count_nonzero(move) > 1:
-        points = site.clip(np.array([x + move, x + 0.5 * move]))
-        values = yield Points(points)
-        site.offer(points[values.argmin()], float(values.min()))
+        yield from site.try_points(np.array([x + move, x + 0.5 * move]))
     return _has_gained(site, value)
 
 

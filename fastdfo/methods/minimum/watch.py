@@ -14,7 +14,7 @@ from fastdfo.protocol.batches import Array, Batch, Probes
 
 LONGEST_WINDOW = 8
 SHRINKAGE = math.log(4.0)
-SMOOTH_POWER = 1.45  # rises that fall more slowly than this power of the distance are suspect
+SMOOTH_POWER = 1.5  # rises that fall more slowly than this power of the distance are suspect
 PERIOD, PERIOD_FOR_EACH = 200, 3  # evaluations, and more for each variable, between tests without a hint
 SNAPSHOTS = 3
 TINY_PROBE = 1e-5  # of a variable's magnitude
