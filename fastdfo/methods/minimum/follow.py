@@ -72,7 +72,7 @@ class Follower:
             yield ITERATION
 
     def _slopes_cancel(self) -> Steps[bool]:
-        """A metric can shrink for no good reason. At a minimum the cuts nearby promise nothing in a wide one."""
+        """A metric can shrink for no reason. At a minimum the cuts nearby promise nothing in a wide one."""
         site, bundle, sizes = self._site, self._bundle, self._site.sizes()
         x, value = yield from site.step_aside()
         if not bundle.keep_within(NEAR * sizes) and not (yield from self._tangents.add(x, value)):

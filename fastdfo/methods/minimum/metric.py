@@ -49,8 +49,8 @@ class Metric:
     def learn(self, step: Array, change: Array) -> None:
         """The BFGS update for that change in the gradient over that step.
 
-        Each kink squeezes the metric, and the update alone is slow to undo that. So a step over which f curved
-        less than expected first stretches all of it.
+        Each kink squeezes the metric, and the update alone is slow to undo that. So a step over which f
+        curved less than expected first stretches all of it.
         """
         u, y = self._undo(step), self.slopes(change)
         curving, expected = float(u @ y), float(u @ u)

@@ -31,7 +31,7 @@ class Orthants:
         self._slanted = 0
 
     def steps(self) -> Steps[bool]:
-        """Returns whether the end is shown to be a minimum. Gives up early if the kinks are of another kind."""
+        """Returns whether the end is shown to be a minimum. Gives up early on kinks of another kind."""
         site = self._site
         if not ((yield from self._measure_slopes()) and (yield from self._has_axis_kinks())):
             return False
@@ -87,7 +87,7 @@ class Orthants:
         return bool(np.isfinite(slopes).all())
 
     def _search(self, g: Array, step: Array) -> Steps[int]:
-        """Backtrack along the step, with each variable stopped at its kink. Returns how many places failed."""
+        """Backtrack along the step, stopping each variable at its kink. Returns how many places failed."""
         site, x, kinks_ = self._site, self._site.x, self._kinks
         side = np.where(x == kinks_, -g, x - kinks_)
         lower = np.where(side >= 0, kinks_, site.problem.lower)

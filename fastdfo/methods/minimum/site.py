@@ -77,7 +77,7 @@ class Site:
         return inwards(self.x, move, self.problem.lower, self.problem.upper)
 
     def try_points(self, points: Array) -> Steps[Array]:
-        """The values at those rows, once they are within the bounds. Moves to the lowest if that is a gain."""
+        """The values at those rows, once they are within the bounds. Moves to the lowest if it gains."""
         points = self.clip(points)
         values = yield Points(points)
         self.offer(points[values.argmin()], float(values.min()))
@@ -108,7 +108,7 @@ class Site:
         return coordinates - start, values
 
     def step_aside(self) -> Steps[tuple[Array, float]]:
-        """A point just off any kink through x, and its value. Also learns `noise`, which a kink would spoil."""
+        """A point just off any kink through x, and its value. Also learns `noise`, which a kink spoils."""
         problem, sizes, pattern = self.problem, self.sizes(), random_pattern(self.problem)
         x = self.x + self.inwards(ASIDE * sizes * pattern)
         if problem.noise is not None:

@@ -90,7 +90,7 @@ def _steps_down(site: Site, which: Indices, distances: Array) -> Steps[bool]:
 
 
 class _Rays:
-    """Half-lines from x along axes, searched side by side. Each keeps its lowest value, and the move to it."""
+    """Half-lines from x along axes, searched side by side. Each keeps its lowest value and its move."""
 
     def __init__(self, site: Site, which: Indices, lengths: Array) -> None:
         self._site, self.which, self.lengths = site, which, lengths
