@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastdfo.methods.minimum.kinks import crosses_kink
+from fastdfo.methods.minimum.kinks import VISIBLE, crosses_kink
 from fastdfo.methods.minimum.site import FEW_VARIABLES, Site
 from fastdfo.protocol import Iterate, Outcome, Steps
 from fastdfo.protocol.batches import Array, Batch, Probes
@@ -129,4 +129,6 @@ class Watch:
         site = self._site
         if (given := site.problem.noise) is not None:
             site.noise = given.absolute + given.relative * abs(site.value)
+        if self._missed_value - site.value < VISIBLE * site.problem.report.get("noise", 0.0):
+            return False  # If that noise is really a kink, the inspection at the end will tell.
         return (yield from crosses_kink(site, self.misses[-1], self._missed_value))
