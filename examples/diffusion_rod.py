@@ -4,10 +4,11 @@
 
 The rod is heated in stripes, which fade by u_t = (k u_x)_x while a noisy camera watches. The film is
 simulated from a known k, so that the answer can be checked. The simulator is a black box that works in
-single precision: its rounding is noise in the misfit.
+single precision: its rounding is noise in the residuals.
 
-fastdfo runs with its defaults. SciPy gets the same start, bounds and budget, and its L-BFGS-B also gets
-three finite-difference steps that are long enough to show through the rounding.
+fastdfo's least_squares runs with its defaults, and so does its minimize, which sees only the sum of squares.
+SciPy gets the same start, bounds and budget, and also finite-difference steps that are long enough to show
+through the rounding.
 """
 
 import argparse
@@ -52,8 +53,11 @@ class Rod:
             frames.append(spttrs(*factors, frames[-1])[0])
         return np.array(frames[1:])
 
+    def residuals(self, diffusivity):
+        return (self.simulate(diffusivity) - self.film).ravel()
+
     def misfit(self, diffusivity):
-        return np.sum((self.simulate(diffusivity) - self.film) ** 2)
+        return np.sum(self.residuals(diffusivity) ** 2)
 
     def error(self, diffusivity):
         """The root mean square distance from the truth, which no solver sees."""
@@ -65,36 +69,41 @@ class BudgetSpent(Exception):
 
 
 class Trial:
-    """One solver's run, counted from outside: L-BFGS-B would overrun its own limit."""
+    """One solver's run, counted from outside: SciPy's limits leave out the differences."""
 
     def __init__(self, rod, solve, budget):
         self.values, self.fun, self.x = [], np.inf, np.full(rod.truth.size, START)
 
-        def misfit(x):
+        def residuals(x):
             if len(self.values) == budget:
                 raise BudgetSpent
-            self.values.append(rod.misfit(x))
+            differences = rod.residuals(x)
+            self.values.append(np.sum(differences**2))
             if self.values[-1] < self.fun:
                 self.fun, self.x = self.values[-1], x.copy()
-            return self.values[-1]
+            return differences
 
+        bounds = scipy.optimize.Bounds(np.full_like(self.x, LOWEST), np.full_like(self.x, HIGHEST))
         with suppress(BudgetSpent):
-            solve(misfit, self.x.copy(), bounds=[(LOWEST, HIGHEST)] * self.x.size)
+            solve(residuals, self.x.copy(), bounds=bounds)
 
     def evaluations_to(self, level):
         return next((count for count, value in enumerate(self.values, 1) if value <= level), None)
 
 
 def solvers(budget):
-    def from_scipy(method, **options):
-        return partial(scipy.optimize.minimize, method=method, options=options)
+    def on_the_sum(minimize, **keywords):
+        return lambda residuals, x0, bounds: minimize(
+            lambda x: np.sum(residuals(x) ** 2), x0, bounds=bounds, **keywords
+        )
 
-    lbfgsb = partial(from_scipy, "L-BFGS-B", maxfun=budget)
+    lbfgsb = {"method": "L-BFGS-B", "options": {"maxfun": budget, "eps": 1e-3}}
     return {
-        "fastdfo": partial(fastdfo.minimize, maxfev=budget),
-        "L-BFGS-B, default step": lbfgsb(),
-        **{f"L-BFGS-B, step {step:g}": lbfgsb(eps=step) for step in (1e-4, 1e-3, 1e-2)},
-        "Powell": from_scipy("Powell", maxfev=budget),
+        "fastdfo least_squares": partial(fastdfo.least_squares, maxfev=budget),
+        "fastdfo minimize": on_the_sum(fastdfo.minimize, maxfev=budget),
+        "SciPy trf, default step": scipy.optimize.least_squares,
+        "SciPy trf, step 0.001": partial(scipy.optimize.least_squares, diff_step=1e-3),
+        "L-BFGS-B, step 0.001": on_the_sum(scipy.optimize.minimize, **lbfgsb),
     }
 
 
@@ -104,13 +113,14 @@ def draw(rod, trials, path):
     fit.plot(rod.positions, rod.truth, color="0.8", linewidth=6, label="the truth")
     convergence.axhline(rod.misfit(rod.truth), color="0.8", linewidth=6)
     for name, trial in trials.items():
-        style = {"linewidth": 1.8, "zorder": 3} if name == "fastdfo" else {"linewidth": 1}
+        style = {"linewidth": 1.8, "zorder": 3} if name.startswith("fastdfo") else {"linewidth": 1}
         fit.plot(rod.positions, trial.x, label=name, **style)
-        convergence.semilogy(np.minimum.accumulate(trial.values), marker="o", markevery=[-1], **style)
+        least = np.minimum.accumulate(trial.values)
+        convergence.loglog(np.arange(least.size) + 1, least, marker="o", markevery=[-1], **style)
     fit.set(title="What each solver recovers", xlabel="position", ylabel="diffusivity")
     convergence.set(title="Convergence", xlabel="evaluations", ylabel="least misfit so far")
-    convergence.locator_params(axis="x", nbins=5)
-    figure.legend(loc="outside lower center", ncols=4)
+    convergence.set_xlim(left=rod.truth.size / 2)
+    figure.legend(loc="outside lower center", ncols=3)
     figure.savefig(path, dpi=120)
 
 

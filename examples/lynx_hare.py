@@ -1,6 +1,6 @@
 """Fit the Lotka-Volterra equations to twenty years of lynx and hare pelts.
 
-    python examples/lynx_hare.py [--output FOLDER]
+    python examples/lynx_hare.py [--data FILE] [--output FOLDER]
 
 The model is H' = aH - bHL, L' = -cL + dHL. The ODE solver is a black box: there are no derivatives, and the
 six unknowns differ in size by a factor of a thousand. The data are the pelts traded by the Hudson's Bay
@@ -8,18 +8,61 @@ Company from 1900 to 1920, in thousands (after Odum, 1953).
 """
 
 import argparse
+import csv
+import io
 import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from scipy.integrate import ODEintWarning, odeint
 
 import fastdfo
 
-TABLE = np.loadtxt(Path(__file__).parent / "data" / "lynx-hare.csv", delimiter=",", skiprows=2)
-YEARS, PELTS = TABLE[:, 0], TABLE[:, 1:]
+DATA = Path(__file__).parent / "data" / "lynx-hare.csv"
+COLUMNS = ["year", "hare", "lynx"]
 START = {"a": 0.5, "b": 0.02, "c": 1.0, "d": 0.03, "H0": 30.0, "L0": 4.0}
+
+
+def read_cells(path):
+    """The text of the named columns, by line number. Titles, empty rows and # comments are passed over."""
+    raw = path.read_bytes()
+    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+    lines = ["" if line.lstrip(' "').startswith("#") else line for line in text.splitlines()]
+    for skipped, line in enumerate(lines):
+        for separator in ",;\t|":
+            names = [name.strip().lower() for name in next(csv.reader([line], delimiter=separator), [])]
+            if all(names.count(name) == 1 for name in COLUMNS):
+                table = pd.read_csv(
+                    io.StringIO("\n".join(lines)),
+                    sep=separator,
+                    skiprows=skipped,
+                    header=None,  # so that a row with too many cells is an error, and shifts no column
+                    dtype=str,
+                    na_filter=False,
+                    skip_blank_lines=False,
+                )
+                table = table.set_axis(names, axis=1).set_axis(table.index + skipped + 1)
+                table = table.iloc[1:].fillna("").map(str.strip)
+                return table.loc[(table != "").any(axis=1), COLUMNS]
+    raise ValueError(f"no line names each of the columns {', '.join(COLUMNS)} once")
+
+
+def read_pelts(path=DATA):
+    """The years in order, and for each a row of hares and lynx."""
+    cells = read_cells(path)
+    plain = cells
+    if cells.stack().str.fullmatch(r"-?\d*,(\d{1,2}|\d{4,})").any():  # a comma that can only be decimal
+        plain = cells.map(lambda cell: cell.translate(str.maketrans(",.", ".,")))
+    numbers = plain.apply(pd.to_numeric, errors="coerce").astype(float)
+    for row, column in np.argwhere(~np.isfinite(numbers.to_numpy())):
+        line, cell = cells.index[row], cells.iloc[row, column]
+        raise ValueError(f"line {line} has {cell!r} for {COLUMNS[column]}; write a plain number, like 1234.5")
+    if 2 * len(numbers) <= len(START):
+        raise ValueError(f"{len(numbers)} rows are too few for {len(START)} unknowns and their errors")
+    numbers = numbers.sort_values("year", kind="stable").to_numpy()
+    return numbers[:, 0], numbers[:, 1:]
 
 
 def growth(populations, time, a, b, c, d):
@@ -29,45 +72,52 @@ def growth(populations, time, a, b, c, d):
 
 def simulate(unknowns, years):
     """The hares and the lynx in each of the years."""
-    return odeint(growth, unknowns[4:], years - YEARS[0], tuple(unknowns[:4]), rtol=1e-9, atol=1e-9)
+    return odeint(growth, unknowns[4:], years - years[0], tuple(unknowns[:4]), rtol=1e-9, atol=1e-9)
 
 
-def misfit(unknowns):
-    """The sum of squared differences from the data, or NaN where the equations cannot be solved."""
+def residuals(unknowns, years, pelts):
+    """The differences from the data, or NaN where the equations cannot be solved."""
     with warnings.catch_warnings(action="error", category=ODEintWarning), np.errstate(all="ignore"):
         try:
-            return np.sum((simulate(unknowns, YEARS) - PELTS) ** 2)
+            return (simulate(unknowns, years) - pelts).ravel()
         except ODEintWarning:
             return np.nan
 
 
-def draw(result, path):
+def draw(result, years, pelts, path):
     figure = Figure(figsize=(11, 4), layout="constrained")
     fit, convergence = figure.subplots(1, 2, width_ratios=(3, 2))
-    years = np.linspace(YEARS[0], YEARS[-1], 400)
-    for name, model, pelts in zip(("hare", "lynx"), simulate(result.x, years).T, PELTS.T, strict=True):
-        (line,) = fit.plot(years, model, label=f"{name}, model")
-        fit.plot(YEARS, pelts, "o", color=line.get_color(), label=f"{name}, pelts")
-    fit.set(title="The fit", xlabel="year", ylabel="thousands", xticks=YEARS[::5], ylim=(0, 100))
+    times = np.linspace(years[0], years[-1], 400)
+    for name, model, counted in zip(COLUMNS[1:], simulate(result.x, times).T, pelts.T, strict=True):
+        (line,) = fit.plot(times, model, label=f"{name}, model")
+        fit.plot(years, counted, "o", color=line.get_color(), label=f"{name}, pelts")
+    fit.set(
+        title="The fit", xlabel="year", ylabel="thousands", xticks=years[::5], ylim=(0, 1.3 * pelts.max())
+    )
     fit.legend(ncols=2, loc="upper center")
-    result.plot(ax=convergence).set(title="Convergence", ylabel="sum of squares")
+    result.plot(ax=convergence).set(title="Convergence", ylabel="half the sum of squares")
     figure.savefig(path, dpi=120)
 
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path, default=DATA, help="a CSV file with columns year, hare and lynx")
     parser.add_argument("--output", type=Path, default=Path(), help="the folder to write to")
-    folder = parser.parse_args(arguments).output
+    options = parser.parse_args(arguments)
+    try:
+        years, pelts = read_pelts(options.data)
+    except (OSError, ValueError, csv.Error) as error:
+        parser.error(f"cannot read {options.data}: {error}")
 
-    result = fastdfo.minimize(misfit, list(START.values()), progress=True)
+    result = fastdfo.least_squares(residuals, list(START.values()), args=(years, pelts), progress=True)
 
     print(result.message)
-    for name, value in zip(START, result.x, strict=True):
-        print(f"{name:>4} = {value:.5g}")
-    print(f"Sum of squares {result.fun:.5f} after {result.nfev} evaluations")
-    folder.mkdir(parents=True, exist_ok=True)
-    draw(result, folder / "lynx_hare.png")
-    print(f"Wrote {folder / 'lynx_hare.png'}")
+    for name, value, error in zip(START, result.x, np.sqrt(np.diag(result.covariance)), strict=True):
+        print(f"{name:>4} = {value:<8.5g} +/- {error:.3g}")
+    print(f"Sum of squares {2 * result.cost:.5f} over {years.size} years, after {result.nfev} evaluations")
+    options.output.mkdir(parents=True, exist_ok=True)
+    draw(result, years, pelts, options.output / "lynx_hare.png")
+    print(f"Wrote {options.output / 'lynx_hare.png'}")
 
 
 if __name__ == "__main__":

@@ -15,11 +15,13 @@ def test_the_script_recovers_a_short_rod_and_draws_it(tmp_path, capsys):
         for line in lines
         if line.startswith(name)
     }
-    assert len(rows) == 6
+    assert len(rows) == 5
     assert all(int(spent) <= 3000 for *_, spent in rows.values())
-    _, error, needed, spent = rows["fastdfo"]
-    assert float(error) < 0.02  # it is 0.3 at the start
-    assert int(needed) <= int(spent)
+    fit, plain = rows["fastdfo least_squares"], rows["fastdfo minimize"]
+    for _, error, needed, spent in (fit, plain):
+        assert float(error) < 0.02  # it is 0.3 at the start
+        assert int(needed) <= int(spent)
+    assert int(fit[2]) < int(plain[2])
     assert imread(tmp_path / "diffusion_rod.png").std() > 0
 
 
