@@ -72,6 +72,24 @@ def test_any_size_of_variable_or_residual(fun, x0, answer):
     np.testing.assert_allclose(result.x, answer, rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("fun", "x0", "cost"),
+    [
+        (lambda x: [x[0] * x[1] - 1], [0.0, 0.0], 0.0),
+        (lambda x: [x[0] - 1, x[1] ** 2 - 1], [0.0, 0.0], 0.0),
+        (lambda x: [x[0] * x[1] + 1, x[2] - 1], [0.0, 0.0, 0.0], 0.0),
+        (lambda x: [x[0] + x[1] - 1, x[0] * x[1] + 2], [2.0, 2.0], 0.0),
+        (lambda x: np.floor(x) - [3, -2], [10.5, 10.5], 0.0),
+        (lambda x: [np.floor(x[0]) - 3, x[1] - 1, 1], [10.5, 10.5], 0.5),
+        (lambda x: [1 + 10 * abs(x[0] - x[1] ** 2) + (x[1] - 1) ** 2], [2.0, -1.0], 0.5),
+    ],
+    ids=["flat saddle", "hump", "hidden saddle", "symmetry", "stairs", "one stair", "kink"],
+)
+def test_success_is_only_at_a_minimum(fun, x0, cost):
+    result = least_squares(fun, x0)
+    assert result.cost == pytest.approx(cost, abs=1e-5) or (len(result.fun) == 1 and not result.success)
+
+
 @pytest.mark.parametrize("backend", ["numba", "numpy"])
 @pytest.mark.parametrize(
     "fun",

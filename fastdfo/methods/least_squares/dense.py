@@ -3,11 +3,16 @@
 import math
 from dataclasses import replace
 
-from fastdfo.methods.least_squares.answers import Seen
+import numpy as np
+
+from fastdfo.methods.least_squares.answers import Seen, on_costs
 from fastdfo.methods.least_squares.descent import Descent
 from fastdfo.methods.least_squares.model import FitModel
 from fastdfo.methods.least_squares.problem import MOST_DENSE_NUMBERS, MOST_DENSE_VARIABLES, FitProblem
 from fastdfo.methods.least_squares.start import first_model
+from fastdfo.methods.minimum import judge
+from fastdfo.methods.minimum.site import Site
+from fastdfo.methods.minimum.watch import Watch
 from fastdfo.methods.sensing.foothold import FLAT
 from fastdfo.methods.sensing.noise import NoiseLevel
 from fastdfo.protocol import Evaluation, Outcome, Steps
@@ -15,7 +20,9 @@ from fastdfo.protocol.batches import Array
 from fastdfo.protocol.status import Status
 
 WORTH_A_RESTART = 1e-6  # of all that was gained
+EXACT = 1e-24  # of the first cost: no point can be much lower than this
 TIMID = 0.1  # of each variable's size: the first steps of a second try
+FELT = 10.0  # times its error: a column of the Jacobian that is surely not zero
 
 TOO_LARGE = Outcome(
     Status.STALLED,
@@ -36,22 +43,30 @@ class DenseFit:
 
     def steps(self, x: Array, value: float, seen: Seen) -> Steps[Outcome]:
         """Fit from x, whose value is given. `seen` holds any other evaluations so far."""
-        problem, first = self._problem, float(value)
+        problem, site = self._problem, Site(self._problem, x, float(value))
         while True:
             m = value.outputs.size if isinstance(value, Evaluation) else 1
             if problem.n > MOST_DENSE_VARIABLES or problem.n * m > MOST_DENSE_NUMBERS:
                 return TOO_LARGE
+            outcome: Outcome | None = FLAT
             descent = yield from self._start(problem, x, value, seen)
-            if descent is None:
-                return FLAT
-            before, seen = descent.model.best, []
-            first = min(first, before) if first == math.inf else first
-            descent, outcome = yield from self._descend(descent, x, value)
-            model = descent.model
-            x, value = model.centre.copy(), Evaluation(model.best, model.residuals.copy())
-            # Failures can shrink the radius to nothing short of a minimum.
-            if before - value <= WORTH_A_RESTART * (first - value) or len(descent.failures.near()) <= model.n:
+            if descent is not None:
+                site.offer(descent.model.centre.copy(), descent.model.best)
+            before, watch, seen = site.value, Watch(site, may_interrupt=False), []
+            if descent is not None:
+                descent, outcome = yield from self._descend(descent, x, value)
+                model = descent.model
+                x, value = model.centre.copy(), Evaluation(model.best, model.residuals.copy())
+                site.offer(x, model.best)
+                if before - value > WORTH_A_RESTART * site.gain and len(descent.failures.near()) > model.n:
+                    continue  # failures can shrink the radius to nothing short of a minimum
+                watch.is_felt[:] = np.linalg.norm(model.jacobian(), axis=0) > FELT * model.jacobian_error()
+            if outcome is not None and not EXACT * site.first < value < math.inf:
                 return outcome
+            tried: Seen = []
+            if (outcome := (yield from on_costs(judge(site, watch, outcome), tried))) is not None:
+                return outcome
+            x, value = min([(x, value), *tried], key=lambda pair: pair[1])
 
     def _start(self, problem: FitProblem, x: Array, value: float, seen: Seen) -> Steps[Descent | None]:
         model = yield from first_model(problem, x, value, self._noise, seen)
