@@ -7,9 +7,10 @@ are tight, so that none stops short of an accuracy that it could reach.
 import warnings
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, least_squares, minimize
 
 from benchmarks.problems import Array, Function
 from benchmarks.scoring import Solver
@@ -73,6 +74,33 @@ def cma_es(fun: Function, x0: Array, bounds: Bounds | None, budget: int) -> int:
         return cma.CMAEvolutionStrategy(x0, first_radius(x0), options | box).optimize(fun).countevals
 
 
+def dfo_ls(fun: Function, x0: Array, bounds: Bounds | None, budget: int, width: float = 0.1) -> int:
+    import dfols
+
+    box = None if bounds is None else (bounds.lb, bounds.ub)
+    radii = {"rhobeg": first_radius(x0, bounds, width), "rhoend": FINAL_RADIUS}
+    with warnings.catch_warnings(action="ignore"), suppress(np.linalg.LinAlgError):
+        exact = {"model.abs_tol": 0.0}
+        return dfols.solve(
+            fun, x0, bounds=box, maxfun=budget, user_params=exact, do_logging=False, **radii
+        ).nf
+    return budget
+
+
+def scipy_fit(fun: Function, x0: Array, bounds: Bounds | None, budget: int, **options: Any) -> int:
+    """SciPy's own count leaves out the finite differences."""
+    calls = 0
+
+    def counted(x: Array) -> Any:
+        nonlocal calls
+        calls += 1
+        return fun(x)
+
+    options |= {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15, "max_nfev": budget}
+    least_squares(counted, x0, bounds=bounds or (-np.inf, np.inf), **options)
+    return calls
+
+
 PEERS: dict[str, Solver] = {
     "nlopt-newuoa": partial(nlopt_solver, "LN_NEWUOA"),
     "nlopt-newuoa-wide": partial(nlopt_solver, "LN_NEWUOA", width=1.0),
@@ -83,4 +111,11 @@ PEERS: dict[str, Solver] = {
     "scipy-nelder-mead": nelder_mead,
     "py-bobyqa": py_bobyqa,
     "cma-es": cma_es,
+}
+FIT_PEERS: dict[str, Solver] = {
+    "dfo-ls": dfo_ls,
+    "dfo-ls-wide": partial(dfo_ls, width=1.0),
+    "minpack-lm-fd": partial(scipy_fit, method="lm", x_scale="jac"),  # it takes no bounds
+    "scipy-trf-fd": partial(scipy_fit, x_scale=1.0),
+    "scipy-trf-fd-scaled": partial(scipy_fit, x_scale="jac"),
 }
