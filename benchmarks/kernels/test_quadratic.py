@@ -61,8 +61,8 @@ def test_minimize_in_polytope(benchmark, kernel, n):
 
 
 def test_place(benchmark, kernel, n):
-    place, box = kernel("ellipsoid", "place"), np.outer([-9.0, 9.0, 0.1], np.ones(n))
-    arguments = np.ones(n), round_frame(n), 1.0, np.ones(n), box, np.empty(n)
+    place, slate = kernel("ellipsoid", "place"), np.outer([-9.0, 9.0, 0.1, 1.0, 0.0, 0.0], np.ones(n))
+    arguments = np.ones(n), round_frame(n), 1.0, slate
     place(*arguments)
     assert benchmark(place, *arguments)[1]
 
@@ -83,3 +83,21 @@ def test_find_doubt(benchmark, kernel, n):
     find_doubt, arguments = kernel("ellipsoid", "find_doubt"), (np.triu(np.ones((n, n))), np.empty(n))
     find_doubt(*arguments)
     assert benchmark(find_doubt, *arguments) > 1
+
+
+def test_find_limits(benchmark, kernel, n):
+    find_limits, box, limits = (
+        kernel("ellipsoid", "find_limits"),
+        np.outer([-9.0, 9.0], np.ones(n)),
+        np.empty((2, n)),
+    )
+    arguments = np.ones(n), round_frame(n), 1.0, box, np.empty((n, n)), limits
+    find_limits(*arguments)
+    benchmark(find_limits, *arguments)
+    assert (limits[1] == 8).all()
+
+
+def test_tilt(benchmark, kernel, n):
+    tilt, arguments = kernel("ellipsoid", "tilt"), (np.ones((n + 1, n)), 0.5, np.eye(n)[0], np.empty(n))
+    tilt(*arguments)
+    assert benchmark(tilt, *arguments) > 0

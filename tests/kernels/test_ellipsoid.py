@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastdfo.kernels.trust_region import ellipsoid as compiled
+from fastdfo.kernels.trust_region.state import POINT
 from fastdfo.reference.trust_region import ellipsoid as reference
 
 seeds, sizes = st.integers(0, 2**32), st.integers(1, 12)
@@ -18,11 +19,34 @@ def random_frame(rng, n):
 def test_place_agrees_with_its_twin(seed, n):
     rng = np.random.default_rng(seed)
     centre, frame, step = rng.normal(size=n), random_frame(rng, n), rng.normal(size=n)
-    box = np.outer([-100.0, 100.0, 0.5], np.ones(n))
-    ours, theirs = np.empty((2, n))
-    found = compiled.place(centre, frame, 0.2, step, box, ours)
-    assert found == pytest.approx(reference.place(centre, frame, 0.2, step, box, theirs))
-    assert ours == pytest.approx(theirs)
+    ours = np.vstack(
+        [np.outer([-100.0, 100.0, 0.5], np.ones(n)), step, step, rng.choice([-1, 0, 0, 0, 1], n)]
+    )
+    theirs = ours.copy()
+    found = compiled.place(centre, frame, 0.2, ours)
+    assert found == pytest.approx(reference.place(centre, frame, 0.2, theirs))
+    assert ours == pytest.approx(theirs) and (abs(ours[POINT]) <= 100).all()
+
+
+@pytest.mark.parametrize("module", [compiled, reference])
+@given(seeds, sizes, st.sampled_from([1e-200, 1.0, 1e200]))
+def test_a_step_meets_a_limit_where_its_point_meets_the_bound(module, seed, n, scale):
+    rng = np.random.default_rng(seed)
+    centre, frame, step = scale * rng.normal(size=n), scale * random_frame(rng, n), rng.normal(size=n)
+    box = np.array([np.full(n, -np.inf), centre + 0.2 * step @ frame[0], centre])
+    normals, limits = np.empty((n, n)), np.empty((2, n))
+    module.find_limits(centre, frame, 0.2, box, normals, limits)
+    assert np.linalg.norm(normals, axis=1) == pytest.approx(1)
+    assert (limits[0] == -np.inf).all() and normals @ step == pytest.approx(limits[1], abs=1e-9)
+
+
+@given(seeds, sizes, st.sampled_from([1e-200, 1.0, 1e200]))
+def test_tilt_agrees_with_its_twin(seed, n, scale):
+    rng = np.random.default_rng(seed)
+    model, ours = scale * rng.normal(size=(n + 1, n)), rng.normal(size=(2, n))
+    theirs = ours.copy()
+    assert compiled.tilt(model, 0.5, *ours) / reference.tilt(model, 0.5, *theirs) == pytest.approx(1)
+    assert ours / theirs == pytest.approx(1) and model[n] @ ours[0] < 0
 
 
 @given(seeds, sizes, st.sampled_from([0, 3, 20]), st.sampled_from([1e-150, 1.0, 1e150]))

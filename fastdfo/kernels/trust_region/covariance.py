@@ -3,10 +3,9 @@
 Offsets are stored with a column for each point but the centre, padded with zeros to whole tiles.
 """
 
-from numba import uintp
-
 from fastdfo.kernels.jit import inner_kernel
-from fastdfo.kernels.trust_region.tiles import TILE_HEIGHT, TILE_WIDTH, update_tile
+from fastdfo.kernels.trust_region.lanes import LANES, entry, load, store
+from fastdfo.kernels.trust_region.tiles import TILE_HEIGHT, TILE_WIDTH, set_tile
 from fastdfo.protocol.batches import Array
 
 MOST_NUGGET = 1e4
@@ -39,21 +38,21 @@ def find_offsets(
 
     Any columns of `points` beyond the first n are ignored. Returns the row of the farthest point.
     """
-    n, m = frame.shape[1], len(points) - 1
+    n, m, inverse = frame.shape[1], len(points) - 1, frame[1]
     for b in range(n):
         for j in range(m):
-            spare[j] = points[j + (j >= centre), b] - points[centre, b]
+            spare[j] = entry(points, (j + (j >= centre), b)) - entry(points, (centre, b))
         for a in range(n):
-            entry = frame[1, a, b] / radius
-            for j in range(squares.size):
-                offsets[a, j] += entry * spare[j]
+            share = entry(inverse, (a, b)) / radius
+            for j in range(0, m, LANES):
+                store(offsets, (a, j), load(offsets, (a, j)) + share * load(spare, j))
     for a in range(n):
-        for j in range(squares.size):
-            squares[j] += offsets[a, j] * offsets[a, j]
-    farthest = 0
+        for j in range(0, m, LANES):
+            store(squares, j, load(squares, j) + load(offsets, (a, j)) * load(offsets, (a, j)))
+    farthest, longest = 0, 0.0
     for j in range(m):
-        if squares[j] > squares[farthest]:
-            farthest = j
+        if entry(squares, j) > longest:
+            farthest, longest = j, entry(squares, j)
     return farthest + (farthest >= centre)
 
 
@@ -66,7 +65,7 @@ def assemble(
     noise: tuple[float, Array],
     W: Array,
 ) -> None:
-    """Write the upper triangle of K, and after it the offsets, into W, which holds zeros. See `saddle`.
+    """Write the upper triangle of K, and after it the offsets, into W. See `saddle`.
 
     `prior` is (c, p), for the term c·pᵢpⱼ. `noise` is the centre's variance, and those of the m others.
     """
@@ -75,15 +74,15 @@ def assemble(
     for i in range(nuggets.size):
         left = i - i % TILE_WIDTH
         if i % TILE_HEIGHT == 0:
-            for column in range(left, split, TILE_WIDTH):
-                update_tile(W, i, column, offsets, 0, n, -1.0)
-        rescaling = freedom * along[i]
-        for j in range(uintp(left), uintp(split)):
-            inner = W[i, j]
+            for j in range(left, split, LANES):
+                set_tile(W, i, j, offsets, 0, n, -1.0)
+        rescaling = freedom * entry(along, i)
+        for j in range(left, split, LANES):
+            inner = load(W, (i, j))
             far = inner * nearness
-            W[i, j] = inner * inner * (0.5 + far + 2.0 * far * far) + rescaling * along[j] + shared
-        square = squares[i]
-        far = square * nearness
-        W[i, i] += square * square * far * far * far + 1e-13 * W[i, i] + nuggets[i]
+            polynomial = inner * inner * (0.5 + far * (1.0 + 2.0 * far))
+            store(W, (i, j), polynomial + (rescaling * load(along, j) + shared))
+        square = entry(squares, i)
+        W[i, i] += square * square * (square * nearness) ** 3 + 1e-13 * W[i, i] + entry(nuggets, i)
         for a in range(n):
-            W[i, split + a] = offsets[a, i]
+            W[i, split + a] = entry(offsets, (a, i))

@@ -10,6 +10,8 @@ import numpy as np
 
 from fastdfo.kernels.jit import kernel
 from fastdfo.kernels.trust_region.eigen import diagonalise
+from fastdfo.kernels.trust_region.lanes import entry
+from fastdfo.kernels.trust_region.state import FLOOR, HELD, LOWER, POINT, STEP, UPPER
 from fastdfo.protocol.batches import Array
 
 EVENNESS = 0.5  # times the mean curvature is added to each, since the small ones are poorly known
@@ -18,30 +20,72 @@ POWER_STEPS = 7
 
 
 @kernel
-def place(
-    centre: Array, frame: Array, radius: float, s: Array, box: Array, x: Array
-) -> tuple[float, bool, float]:
-    """Fill x with the point that s leads to. The rows of `box` are lower bounds, upper bounds and floors.
+def place(centre: Array, frame: Array, radius: float, slate: Array) -> tuple[float, bool, float]:
+    """Fill the slate's point from its step s. A variable that is held, or beyond a bound, is put on it.
 
-    Returns the length of s, whether x is within the bounds, and the ellipsoid's greatest width for a
+    Returns the length of s, whether it kept within the bounds, and the ellipsoid's greatest width for a
     radius of 1, relative to the size of each variable or to its floor.
     """
-    n = s.size
+    n, axes = centre.size, frame[0]
     length, inside, widest = 0.0, True, 0.0
     for i in range(n):
-        size = abs(centre[i])
-        size = 1.0 / (size if size > box[2, i] else box[2, i])
+        size = 1.0 / max(slate[FLOOR, i], abs(centre[i]))
         move, width = 0.0, 0.0
         for a in range(n):
-            move += s[a] * frame[0, a, i]
-            width += (frame[0, a, i] * size) * (frame[0, a, i] * size)
-        x[i] = centre[i] + radius * move
-        length += s[i] * s[i]
-        if x[i] < box[0, i] or x[i] > box[1, i]:
-            inside = False
+            move += entry(slate, (STEP, a)) * entry(axes, (a, i))
+            width += (entry(axes, (a, i)) * size) * (entry(axes, (a, i)) * size)
+        x = centre[i] + radius * move
+        if x < slate[LOWER, i] or slate[HELD, i] < 0.0:
+            x, inside = slate[LOWER, i], False
+        elif x > slate[UPPER, i] or slate[HELD, i] > 0.0:
+            x, inside = slate[UPPER, i], False
+        slate[POINT, i], slate[HELD, i] = x, 0.0
+        length += slate[STEP, i] * slate[STEP, i]
         if width > widest:
             widest = width
     return math.sqrt(length), inside, math.sqrt(widest)
+
+
+@kernel
+def find_limits(
+    centre: Array, frame: Array, radius: float, box: Array, normals: Array, limits: Array
+) -> None:
+    """Write the bounds on x as limits[0] ≤ normals·s ≤ limits[1], in the first n rows of unit normals."""
+    n = centre.size
+    for i in range(n):
+        largest, square = 0.0, 0.0
+        for a in range(n):
+            largest = max(largest, abs(frame[0, a, i]))
+        for a in range(n):
+            normals[i, a] = frame[0, a, i] / largest
+            square += normals[i, a] * normals[i, a]
+        for a in range(n):
+            normals[i, a] /= math.sqrt(square)
+        for side in range(2):
+            limits[side, i] = (box[side, i] - centre[i]) / (largest * radius * math.sqrt(square))
+
+
+@kernel
+def tilt(model: Array, length: float, direction: Array, tilted: Array) -> float:
+    """Turn `direction` downhill, and add to g a pull along it, for a step of that length. Returns the pull.
+
+    `model` holds H and then g. With H, `tilted` becomes the gradient for steps in units of that length.
+    """
+    n = direction.size
+    slope, curving, largest = 0.0, 0.0, 1e-300
+    for a in range(n):
+        slope += model[n, a] * direction[a]
+        largest = max(largest, abs(model[n, a]))
+        for b in range(n):
+            curving += direction[a] * entry(model, (a, b)) * entry(direction, b)
+    square = 0.0
+    for a in range(n):
+        square += (model[n, a] / largest) ** 2
+    pull = largest * math.sqrt(square) + abs(curving)
+    for a in range(n):
+        direction[a] = direction[a] if slope < 0.0 else -direction[a]
+        tilted[a] = (model[n, a] - pull / length * direction[a]) / length
+    return pull
 
 
 @kernel
@@ -96,21 +140,24 @@ def find_doubt(precision: Array, direction: Array) -> float:
     A few steps of the power method do, since any direction of nearly as much doubt serves as well.
     """
     n = direction.size
+    reciprocals = np.empty(n)
     for a in range(n):
-        direction[a] = (1.0 + 0.1 * math.cos(a * a)) / precision[a, a]
+        reciprocals[a] = 1.0 / precision[a, a]
+        direction[a] = (1.0 + 0.1 * math.cos(a * a)) * reciprocals[a]
     doubt = 0.0
     for step in range(POWER_STEPS + 1):
         for a in range(n if step else 0):
-            direction[a] /= precision[a, a]
-            for b in range(a + 1, n):
-                direction[b] -= precision[a, b] * direction[a]
+            rest = entry(direction, a)
+            for b in range(a):
+                rest -= entry(precision, (b, a)) * entry(direction, b)
+            direction[a] = rest * entry(reciprocals, a)
         doubt = 0.0
-        for back in range(n):
-            a = n - 1 - back
-            for b in range(a + 1, n):
-                direction[a] -= precision[a, b] * direction[b]
-            direction[a] /= precision[a, a]
-            doubt += direction[a] * direction[a]
+        for a in range(n - 1, -1, -1):
+            rest = entry(direction, a)
+            for b in range(n - 1, a, -1):
+                rest -= entry(precision, (a, b)) * entry(direction, b)
+            solved = direction[a] = rest * entry(reciprocals, a)
+            doubt += solved * solved
         doubt = math.sqrt(doubt)
         for a in range(n):
             direction[a] /= doubt

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastdfo.kernels.jit import inner_kernel, kernel
 from fastdfo.kernels.trust_region.covariance import assemble, clear, find_offsets, nugget, whole_tiles
+from fastdfo.kernels.trust_region.lanes import LANES, entry, load, root, spread, store, total
 from fastdfo.kernels.trust_region.saddle import factor, regress, substitute_back
 from fastdfo.kernels.trust_region.state import Record, State
 from fastdfo.protocol.batches import Array
@@ -19,8 +20,10 @@ STALE_BEND = 100.0
 BENDS = 4  # the present bend and three rivals
 
 # Rows of the table, which has a column for each point but the centre.
-ALONG, BENT, SQUARES, NUGGETS, RISES, WEIGHTS = 0, 1, 5, 6, 7, 8
-CANDIDATES, STRETCHES, ROWS = 9, 10, 11  # the last two rows have a column for each bend instead
+BENT, ALONG, SQUARES, NUGGETS, RISES, WEIGHTS = 0, 4, 5, 6, 7, 8
+CANDIDATES, STRETCHES, SPARE, ROWS = 9, 10, 11, 12  # these have a column for each bend instead
+# The right-hand sides end each row of the system: the rises under each bend, and what the prior leaves.
+FIRST_BEND, MISFIT = LANES - 1 - BENDS, LANES - 1
 
 
 @kernel
@@ -36,7 +39,7 @@ def fit(record: Record, sample: Array, frame: Array, model: Array, precision: Ar
     split = whole_tiles(m)
     columns = np.empty((n + ROWS, split))
     clear(columns)
-    offsets, table, g = columns[:n], columns[n:], model[n]
+    offsets, table = columns[:n], columns[n:]
     is_overdetermined = state.is_fresh != 0 and m > n + 2
     may_rebend = state.is_fresh != 0 and m > n
 
@@ -51,23 +54,24 @@ def fit(record: Record, sample: Array, frame: Array, model: Array, precision: Ar
     _enter_bends(table, m, state.bend * unit, may_rebend)
     noise = _enter_noise(state, sample, table), table[NUGGETS, :m]
 
-    misfit, width = split + n, split + whole_tiles(n + 1 + BENDS)
+    width = split + whole_tiles(n + 1 + BENDS)
     has_rival = is_overdetermined and state.fits % REACH_PERIOD == 0
-    W, likelihood = table, -math.inf
-    for trial in range(1 + has_rival):
-        reach = _rival_reach(state) if trial else state.reach
-        system = np.empty((width, width))
-        clear(system)
-        assemble(offsets, table[SQUARES], reach, (freedom, table[ALONG]), noise, system)
-        _append_values(table, m, misfit, system)
-        score = -factor(system, m, split, n)
-        if has_rival:
-            score -= (m - n) * math.log(regress(system, m, split, misfit, g, table[WEIGHTS]))
+    systems, solutions = np.empty((1 + has_rival, width, width)), np.empty((2, m + n + 1, LANES))
+    chosen, likelihood = 0, -math.inf
+    for trial in range(len(systems)):
+        reach, W, fitted = _rival_reach(state) if trial else state.reach, systems[trial], solutions[trial]
+        _enter_values(table, W)
+        assemble(offsets, table[SQUARES], reach, (freedom, table[ALONG]), noise, W)
+        log_determinant = factor(W, m, split, n)
+        regress(W, m, split, fitted)
+        score = -log_determinant - (m - n) * math.log(fitted[-1, MISFIT])
         if trial == 0 or score > likelihood:
-            W, likelihood, state.reach = system, score, reach
+            chosen, likelihood, state.reach = trial, score, reach
+    W, fitted = systems[chosen], solutions[chosen]
 
-    state.bend = table[CANDIDATES, _choose_bend(W, m, table, g) if may_rebend else 0] / unit
-    energy = regress(W, m, split, misfit, g, table[WEIGHTS])
+    bend = _likeliest_bend(table, m, fitted) if may_rebend else 0
+    state.bend = table[CANDIDATES, bend] / unit
+    energy = _read_solution(fitted, bend, table[WEIGHTS], model[n])
     substitute_back(W, 0 * m, m, table[WEIGHTS])
     _write_model(offsets, table, freedom, unit, model)
     _write_precision(W, split, precision)
@@ -83,11 +87,11 @@ def _enter_rises(state: State, sample: Array, table: Array) -> float:
     centre, n, m = state.best_row, sample.shape[1] - 1, state.count - 1
     unit = 1e-300
     for j in range(m):
-        table[RISES, j] = sample[j + (j >= centre), n] - sample[centre, n]
-        if table[RISES, j] > unit:
-            unit = table[RISES, j]
-    for j in range(m):
-        table[RISES, j] /= unit
+        rise = table[RISES, j] = entry(sample, (j + (j >= centre), n)) - entry(sample, (centre, n))
+        if rise > unit:
+            unit = rise
+    for j in range(0, m, LANES):
+        store(table, (RISES, j), load(table, (RISES, j)) / unit)
     return unit
 
 
@@ -100,15 +104,18 @@ def _enter_prior(model: Array, scale: float, offsets: Array, along: Array) -> fl
         for b in range(n):
             model[a, b] *= scale
             size += model[a, b] * model[a, b]
-    usable = 1e-200 < size < 1e200
-    for a in range(n):
-        for b in range(a + 1):
-            if not usable:
-                model[a, b] = 0.0
-            entry = model[a, b] if b < a else 0.5 * model[a, b]
-            for j in range(along.size):
-                along[j] += entry * offsets[a, j] * offsets[b, j]
-    return PRIOR_FREEDOM / size if usable else 0.0
+    if not 1e-200 < size < 1e200:
+        clear(model)
+        return 0.0
+    for j in range(0, along.size, LANES):
+        curving = spread(0.0)
+        for a in range(n):
+            row = 0.5 * entry(model, (a, a)) * load(offsets, (a, j))
+            for b in range(a):
+                row += entry(model, (a, b)) * load(offsets, (b, j))
+            curving += row * load(offsets, (a, j))
+        store(along, j, curving)
+    return PRIOR_FREEDOM / size
 
 
 @inner_kernel
@@ -116,9 +123,9 @@ def _enter_bends(table: Array, m: int, bend: float, with_rivals: bool) -> None:
     """Enter the bend and its rivals, the rises under each, and -log of each one's Jacobian determinant."""
     near_rise, near_count = 1e-300, 1e-300
     for j in range(m):
-        spread = 1.0 + table[SQUARES, j]
-        nearness = 1.0 / (spread * spread * spread)
-        near_rise += nearness * table[RISES, j]
+        distance = 1.0 + entry(table, (SQUARES, j))
+        nearness = 1.0 / (distance * distance * distance)
+        near_rise += nearness * entry(table, (RISES, j))
         near_count += nearness
     most = min(MOST_BEND * near_count / near_rise, 1e100)
     lesser, greater = (bend / BEND_FACTOR, bend * BEND_FACTOR) if bend > 0.0 else (3.0, 30.0)
@@ -126,13 +133,17 @@ def _enter_bends(table: Array, m: int, bend: float, with_rivals: bool) -> None:
     bends[0], bends[2], bends[3] = bend, min(lesser, most), min(greater, most)
     for c in range(BENDS if with_rivals else 1):
         product = 1.0
-        for j in range(m):
-            root = math.sqrt(1.0 + bends[c] * table[RISES, j])
-            table[BENT + c, j] = 2.0 * table[RISES, j] / (1.0 + root)
-            product *= root
-            if product > 1e100 or j == m - 1:
-                table[STRETCHES, c] += math.log(product)
-                product = 1.0
+        for j in range(0, m, LANES):
+            rises = load(table, (RISES, j))
+            roots = root(1.0 + bends[c] * rises)
+            store(table, (BENT + c, j), 2.0 * rises / (1.0 + roots))
+            store(table, (SPARE, 0), roots)
+            for k in range(LANES):
+                product *= entry(table, (SPARE, k))
+                if product > 1e100:
+                    table[STRETCHES, c] += math.log(product)
+                    product = 1.0
+        table[STRETCHES, c] += math.log(product)
     if bend > STALE_BEND * most:
         table[STRETCHES, 0] = math.inf  # so that it loses, since each gain may multiply it
 
@@ -143,9 +154,9 @@ def _enter_noise(state: State, sample: Array, table: Array) -> float:
     centre, n = state.best_row, sample.shape[1] - 1
     absolute, relative = state.absolute_noise / state.deviation, state.relative_noise / state.deviation
     for j in range(state.count - 1):
-        noise = absolute + relative * abs(sample[j + (j >= centre), n])
-        slope = 1.0 / math.sqrt(1.0 + table[CANDIDATES, 0] * table[RISES, j])
-        table[NUGGETS, j] = nugget(noise * slope, table[SQUARES, j])
+        noise = absolute + relative * abs(entry(sample, (j + (j >= centre), n)))
+        root_height = math.sqrt(1.0 + table[CANDIDATES, 0] * entry(table, (RISES, j)))
+        table[NUGGETS, j] = nugget(noise / root_height, entry(table, (SQUARES, j)))
     return nugget(absolute + relative * abs(sample[centre, n]), 0.0)
 
 
@@ -157,43 +168,59 @@ def _rival_reach(state: State) -> float:
 
 
 @inner_kernel
-def _append_values(table: Array, m: int, misfit: int, W: Array) -> None:
-    """The right-hand sides, from column `misfit`: what the prior leaves, then the rises under each bend."""
-    for j in range(m):
-        W[j, misfit] = table[BENT, j] - table[ALONG, j]
-        for c in range(BENT, BENT + BENDS):
-            W[j, misfit + c] = table[c, j]
+def _enter_values(table: Array, W: Array) -> None:
+    """Write the right-hand sides, and zeros before them."""
+    split, last = table.shape[1], W.shape[1] - LANES
+    for j in range(split):
+        store(W, (j, max(last - LANES, split)), 0.0)
+        store(W, (j, last), 0.0)
+        for c in range(BENDS):
+            W[j, last + FIRST_BEND + c] = entry(table, (BENT + c, j))
+        W[j, last + MISFIT] = entry(table, (BENT, j)) - entry(table, (ALONG, j))
 
 
 @inner_kernel
-def _choose_bend(W: Array, m: int, table: Array, g: Array) -> int:
-    """Find the likeliest bend, and give the misfit its rises. The prior, which suits one, has no say."""
-    split = table.shape[1]
-    misfit, chosen, likelihood = split + g.size, 0, -math.inf
+def _likeliest_bend(table: Array, m: int, fitted: Array) -> int:
+    """The bends compete without the prior, which was made for the present one."""
+    chosen, likelihood = 0, -math.inf
     for c in range(BENDS):
-        energy = regress(W, m, split, misfit + BENT + c, g, table[WEIGHTS])
-        score = -math.log(energy) - 2.0 * table[STRETCHES, c] / m
+        score = -math.log(fitted[-1, FIRST_BEND + c]) - 2.0 * table[STRETCHES, c] / m
         if c == 0 or score > likelihood:
             chosen, likelihood = c, score
-    for i in range(misfit * (chosen > 0)):
-        W[i, misfit] += W[i, misfit + BENT + chosen] - W[i, misfit + BENT]
     return chosen
+
+
+@inner_kernel
+def _read_solution(fitted: Array, bend: int, residuals: Array, g: Array) -> float:
+    """The residuals and the gradient for that bend and the prior. Returns the residuals' sum of squares."""
+    m, energy = len(fitted) - 1 - g.size, 1e-300
+    for j in range(m + g.size):
+        found = entry(fitted, (j, MISFIT))
+        if bend:
+            found += entry(fitted, (j, FIRST_BEND + bend)) - entry(fitted, (j, FIRST_BEND))
+        if j < m:
+            residuals[j] = found
+            energy += found * found
+        else:
+            g[j - m] = found
+    return energy
 
 
 @inner_kernel
 def _write_model(offsets: Array, table: Array, freedom: float, unit: float, model: Array) -> None:
     """Add the interpolant's quadratic part to the prior, and return to the units of f."""
-    n = model.shape[1]
-    rescaled = 1.0
-    for j in range(table.shape[1]):
-        rescaled += freedom * table[WEIGHTS, j] * table[ALONG, j]
+    n, split = offsets.shape
+    sums = spread(0.0)
+    for j in range(0, split, LANES):
+        sums += load(table, (WEIGHTS, j)) * load(table, (ALONG, j))
+    rescaled = 1.0 + freedom * total(sums)
     for a in range(n):
         model[n, a] *= unit
         for b in range(a + 1):
-            entry = rescaled * model[a, b]
-            for j in range(table.shape[1]):
-                entry += table[WEIGHTS, j] * offsets[a, j] * offsets[b, j]
-            model[a, b] = model[b, a] = unit * entry
+            sums = spread(0.0)
+            for j in range(0, split, LANES):
+                sums += load(table, (WEIGHTS, j)) * load(offsets, (a, j)) * load(offsets, (b, j))
+            model[a, b] = model[b, a] = unit * (rescaled * model[a, b] + total(sums))
 
 
 @inner_kernel

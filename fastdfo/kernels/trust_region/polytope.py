@@ -25,7 +25,9 @@ def minimize_in_polytope(g: Array, H: Array, normals: Array, limits: Array, s: A
     for a in range(n):
         s[a] = 0.0
     for i in range(rows):
-        held[i] = 0.0
+        # Start by holding the limits that s = 0 is on and is pushed against. Most of them stay held.
+        push = -_dot(normals[i], g)
+        held[i] = math.copysign(1.0, push) if push != 0.0 and limits[int(push > 0.0), i] == 0.0 else 0.0
     value, releases = 0.0, 0
     for _ in range(4 * rows + 4):
         rank = _span_held(normals, held, work, order)

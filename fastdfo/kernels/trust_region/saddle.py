@@ -7,10 +7,9 @@ Each Cholesky factor keeps the reciprocals of its diagonal.
 
 import math
 
-from numba import uintp
-
 from fastdfo.kernels.jit import inner_kernel
-from fastdfo.kernels.trust_region.tiles import TILE_HEIGHT, TILE_WIDTH, update_strip, update_tile
+from fastdfo.kernels.trust_region.lanes import LANES, entry, load, spread, store, total
+from fastdfo.kernels.trust_region.tiles import TILE_HEIGHT, TILE_WIDTH, set_tile, update_strip, update_tile
 from fastdfo.protocol.batches import Array
 
 RIDGE = 1e-12  # keeps YᵀK⁻¹Y regular when the points do not span the space
@@ -27,50 +26,76 @@ def factor(W: Array, m: int, split: int, n: int) -> float:
         for top in range(first, last, TILE_HEIGHT):
             left = top - top % TILE_WIDTH
             for j in range(left, width * stage, TILE_WIDTH):
-                update_tile(W, top, j, W, 0, m, -1.0)
+                set_tile(W, top, j, W, 0, m, -1.0)
             before = (W[top, top], W[top + 1, top + 1], W[top + 2, top + 2], W[top + 3, top + 3])
-            for j in range(left, width, TILE_WIDTH):
-                update_tile(W, top, j, W, first, top, 1.0)
+            update_tile(W, top, left, W, first, top, 1.0)
             for i in range(top, min(top + TILE_HEIGHT, last)):
-                pivot = W[i, i]
+                pivot = entry(W, (i, i))
                 for k in range(top, i):
-                    pivot -= W[k, i] * W[k, i]
+                    pivot -= entry(W, (k, i)) * entry(W, (k, i))
                 least = 1e-14 * before[i - top] + 1e-100  # below this, a pivot is rounding error
                 pivot = (pivot if pivot > least else least) + stage * RIDGE
-                scale = 1.0 / math.sqrt(pivot)
-                for j in range(left, width, TILE_WIDTH):
-                    update_strip(W, i, j, W, top, i, scale)
+                scale = math.sqrt(pivot) * (1.0 / pivot)  # the root and the quotient run side by side
+                update_strip(W, i, left, W, top, i, scale)
                 W[i, i] = scale
                 product *= pivot
                 if not 1e-100 < product < 1e100:
                     log_determinant += math.log(product)
                     product = 1.0
+            for j in range(left + TILE_WIDTH, width, TILE_WIDTH):
+                update_tile(W, top, j, W, first, top, 1.0)
+                _divide_tile(W, top, j)
     return log_determinant + math.log(product)
 
 
 @inner_kernel
-def regress(W: Array, m: int, split: int, column: int, g: Array, residuals: Array) -> float:
-    """Fit Y·g to a right-hand side. Fills the whitened `residuals`, and returns their sum of squares."""
-    n = g.size
-    for a in range(n):
-        g[a] = W[split + a, column]
-    substitute_back(W, split, n, g)
-    energy = 1e-300
+def _divide_tile(W: Array, i: int, j: int) -> None:
+    """Replace the tile at (i, j) by U⁻ᵀ times it, for the factor U of the four rows' diagonal block."""
+    a = load(W, (i, j)) * entry(W, (i, i))
+    b = (load(W, (i + 1, j)) - entry(W, (i, i + 1)) * a) * entry(W, (i + 1, i + 1))
+    c = load(W, (i + 2, j)) - entry(W, (i, i + 2)) * a - entry(W, (i + 1, i + 2)) * b
+    c *= entry(W, (i + 2, i + 2))
+    d = load(W, (i + 3, j)) - entry(W, (i, i + 3)) * a - entry(W, (i + 1, i + 3)) * b
+    d = (d - entry(W, (i + 2, i + 3)) * c) * entry(W, (i + 3, i + 3))
+    store(W, (i, j), a)
+    store(W, (i + 1, j), b)
+    store(W, (i + 2, j), c)
+    store(W, (i + 3, j), d)
+
+
+@inner_kernel
+def regress(W: Array, m: int, split: int, fitted: Array) -> None:
+    """Fit Y·g to each of the last eight columns of W, once that is factored.
+
+    For each, a column of `fitted` gets the m whitened residuals, then g, then the residuals' sum of squares.
+    """
+    n, last = len(fitted) - m - 1, W.shape[1] - LANES
+    for a in range(n - 1, -1, -1):
+        rest = load(W, (split + a, last))
+        for b in range(n - 1, a, -1):
+            rest -= entry(W, (split + a, split + b)) * load(fitted, (m + b, 0))
+        store(fitted, (m + a, 0), rest * entry(W, (split + a, split + a)))
+    energy = spread(1e-300)
     for j in range(m):
-        residual = W[j, column]
-        for a in range(uintp(n)):
-            residual -= W[j, uintp(split) + a] * g[a]
-        residuals[j] = residual
+        residual = load(W, (j, last))
+        for a in range(n):
+            residual -= entry(W, (j, split + a)) * load(fitted, (m + a, 0))
+        store(fitted, (j, 0), residual)
         energy += residual * residual
-    return energy
+    store(fitted, (m + n, 0), energy)
 
 
 @inner_kernel
 def substitute_back(W: Array, first: int, size: int, x: Array) -> None:
     """Replace x by U⁻¹x, for the factor U whose corner is at W[first, first]."""
-    for back in range(size):
-        i = size - 1 - back
-        rest = x[i]
-        for j in range(uintp(i + 1), uintp(size)):  # unsigned indices need no test for wrapping round
-            rest -= W[first + i, uintp(first) + j] * x[j]
-        x[i] = rest * W[first + i, first + i]
+    for edge in range(size, 0, -LANES):
+        top = max(edge - LANES, 0)
+        for i in range(top, edge):
+            known = spread(0.0)
+            for j in range(edge, size, LANES):
+                known += load(W, (first + i, first + j)) * load(x, j)
+            x[i] -= total(known)
+        for j in range(edge - 1, top - 1, -1):
+            solved = x[j] = entry(x, j) * entry(W, (first + j, first + j))
+            for i in range(j - 1, top - 1, -1):
+                x[i] = entry(x, i) - entry(W, (first + i, first + j)) * solved

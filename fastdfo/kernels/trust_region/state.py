@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 Record = NDArray[Any]  # a kernel's view of a `State`: an array of one record
 
+# The rows of a region's slate: its box, a step, where that leads, and the bound that holds each variable.
+LOWER, UPPER, FLOOR, STEP, POINT, HELD = range(6)
+
 
 class State(Structure):
     """Python reads and writes the fields as attributes, and a kernel as those of `record[0]`."""

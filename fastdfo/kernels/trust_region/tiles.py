@@ -1,52 +1,52 @@
 """The inner loop of a Cholesky factorisation, in vector instructions.
 
-The rows of our matrices are too short for LLVM's loop vectoriser, and for LAPACK's call overhead.
-A tile keeps its sums in registers instead. LLVM splits the vectors to suit any processor.
+A tile of four rows of `lanes` keeps its sums in registers. LAPACK's calls cost too much at our sizes.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from fastdfo.kernels.trust_region.lanes import LANES, VECTOR, as_vector
 from fastdfo.protocol.batches import Array
 
 TILE_HEIGHT = 4
-TILE_WIDTH = 8
+TILE_WIDTH = LANES
 
 
-def _tile_update(height: int) -> Callable[[Array, int, int, Array, int, int, float], None]:
+def _tile_update(
+    height: int, keeps: bool = True
+) -> Callable[[Array, int, int, Array, int, int, float], None]:
     def interpreted(C: Array, i: int, j: int, A: Array, first: int, last: int, scale: float) -> None:
         """What the instructions do. Both arrays are in C order, and hold the whole tile."""
         rows, columns = slice(i, i + height), slice(j, j + TILE_WIDTH)
-        C[rows, columns] = scale * (C[rows, columns] - A[first:last, rows].T @ A[first:last, columns])
+        old = C[rows, columns] if keeps else 0.0
+        C[rows, columns] = scale * (old - A[first:last, rows].T @ A[first:last, columns])
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         C, i, j, A, first, last, scale = arguments
-        vector = ir.VectorType(ir.DoubleType(), TILE_WIDTH)
         fused = ("contract",)
 
         def address(array: Any, row: Any, column: Any) -> Any:
             view = context.make_array(signature.args[0])(context, builder, array)
             return cgutils.get_item_pointer(context, builder, signature.args[0], view, [row, column])
 
-        def spread(number: Any) -> Any:
-            lane = builder.insert_element(vector(ir.Undefined), number, ir.IntType(32)(0))
-            return builder.shuffle_vector(lane, lane, ir.VectorType(ir.IntType(32), TILE_WIDTH)(None))
-
         rows = [builder.add(i, i.type(r)) for r in range(height)]
-        targets = [builder.bitcast(address(C, row, j), vector.as_pointer()) for row in rows]
-        sums = [cgutils.alloca_once_value(builder, builder.load(target, align=8)) for target in targets]
+        targets = [builder.bitcast(address(C, row, j), VECTOR.as_pointer()) for row in rows]
+        olds = [builder.load(target, align=8) if keeps else VECTOR(None) for target in targets]
+        sums = [cgutils.alloca_once_value(builder, old) for old in olds]
         with cgutils.for_range(builder, last, start=first) as loop:
-            line = builder.load(builder.bitcast(address(A, loop.index, j), vector.as_pointer()), align=8)
+            line = builder.load(builder.bitcast(address(A, loop.index, j), VECTOR.as_pointer()), align=8)
             for row, total in zip(rows, sums, strict=True):
-                product = builder.fmul(spread(builder.load(address(A, loop.index, row))), line, flags=fused)
+                product = builder.fmul(
+                    as_vector(builder, builder.load(address(A, loop.index, row))), line, flags=fused
+                )
                 builder.store(builder.fsub(builder.load(total), product, flags=fused), total)
         for target, total in zip(targets, sums, strict=True):
-            builder.store(builder.fmul(builder.load(total), spread(scale)), target, align=8)
+            builder.store(builder.fmul(builder.load(total), as_vector(builder, scale)), target, align=8)
         return context.get_dummy_value()
 
     def typed(_: Any, C: Any, i: Any, j: Any, A: Any, first: Any, last: Any, scale: Any) -> Any:
@@ -57,4 +57,5 @@ def _tile_update(height: int) -> Callable[[Array, int, int, Array, int, int, flo
 
 
 update_tile = _tile_update(TILE_HEIGHT)
+set_tile = _tile_update(TILE_HEIGHT, keeps=False)  # as if it held zeros
 update_strip = _tile_update(1)

@@ -137,19 +137,17 @@ class Descent:
     def _aim_at_doubt(self, length: float) -> None:
         """Set the model's point to one that tells much about the gradient where that is least known."""
         model, wall, radius = self.model, self._wall, self.model.radius
-        g, H, direction = model.g, model.H, model.direction
-        if not g.dot(direction) < 0:
-            direction *= -1.0
+        direction, tilted = model.direction, model.tilt(length)
         if wall is not None:
             wall = np.append(wall[:-1], wall[-1] / length)
         model.radius *= length
         # Let the model tilt a step that stops short of the rim, so that it may also be an improvement.
-        pull = math.hypot(*g.tolist()) + abs(direction.dot(H).dot(direction)) if length < 1.0 else 0.0
-        is_free = pull > 0 and wall is None and not model.is_bounded
+        is_tilted = tilted is not None and length < 1.0
+        is_free = is_tilted and wall is None and not model.is_bounded
         ahead = 1.0 if is_free else model.minimize(-direction, model.flat, wall)[0]
         if ahead < 0.5:  # a bound or a wall is in the way
             if model.minimize(direction, model.flat, wall)[0] <= 2 * ahead:
                 model.minimize(-direction, model.flat, wall)
-        elif pull > 0:
-            model.minimize(length * g - pull * direction, length * length * H, wall)
+        elif tilted is not None and is_tilted:
+            model.minimize(tilted, model.H, wall)
         model.radius = radius

@@ -32,11 +32,13 @@ class Model(Region):
         self._capacity = max(min(POINTS_PER_VARIABLE * n, MOST_POINTS), 2 * n) + 1
         self._sample = np.zeros((self._capacity, n + 1))
         self._points, self._values = self._sample[:, :n], self._sample[:, n]
+        self._centre = self._points[0]
+        self._tilted, self._tilt = np.empty(n), pick(kernels.trust_region.ellipsoid.tilt)
         self._fit = pick(kernels.trust_region.interpolant.fit)
 
     @property
     def centre(self) -> Array:
-        return self._points[self.best_row]
+        return self._centre
 
     @property
     def points(self) -> Array:
@@ -65,7 +67,7 @@ class Model(Region):
                 height = max(1.0 + (value - self.best) * self.bend, 0.01)
                 self.bend /= height
                 self.rescaling *= math.sqrt(height)
-            self.best_row, self.best = slot, value
+            self.best_row, self.best, self._centre = slot, value, self._points[slot]
 
     def add_all(self, points: Array, values: Array) -> None:
         """Add several points, with no fit between. A full sample drops its farthest for each."""
@@ -99,3 +101,8 @@ class Model(Region):
     def curving(self) -> float:
         """The mean size of the second derivative along the axes."""
         return sum(map(abs, self.H.diagonal().tolist())) / self.n + 1e-300
+
+    def tilt(self, length: float) -> Array | None:
+        """Turn `direction` downhill. Returns g with a pull along it, for a step of that length, if any."""
+        pull = self._tilt(self._coefficients, length, self.direction, self._tilted)
+        return self._tilted if pull > 0 else None

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from fastdfo.kernels.trust_region.state import State
+from fastdfo.kernels.trust_region.state import HELD, POINT, STEP, State
 from fastdfo.protocol import Backend, kernels
 from fastdfo.protocol.batches import Array
 
@@ -19,15 +19,18 @@ class Region(State):
     def __init__(self, pick: Backend, scales: Array, radius: float, box: Array) -> None:
         """The rows of `box` are the lower bounds, the upper bounds, and the sizes that count as zero."""
         n = self.n = scales.size
-        self.radius, self.box = radius, box
-        self.is_bounded = bool(np.isfinite(box[:2]).any())
+        self._slate = np.zeros((HELD + 1, n))
+        self._slate[:STEP] = box
+        self.radius, self.box = radius, self._slate[:STEP]
+        self.step, self.point, self.direction = self._slate[STEP], self._slate[POINT], np.zeros(n)
+        self.is_bounded = bool(np.count_nonzero(np.isfinite(box[:2])))
         self.width = math.inf  # of the region for a radius of 1, relative to the size of x
         self.frame = np.zeros((2, n, n))
         self.frame[0].flat[:: n + 1], self.frame[1].flat[:: n + 1] = scales, 1 / scales
         self.flat = np.zeros((n, n))  # the H of a linear model
-        self.step, self.point, self.direction = np.zeros((3, n))
         self._precision = np.zeros((n, n))
-        self._pick, self._place_step = pick, pick(kernels.trust_region.ellipsoid.place)
+        self._pick, self._place = pick, pick(kernels.trust_region.ellipsoid.place)
+        self._find_doubt = pick(kernels.trust_region.ellipsoid.find_doubt)
         self._minimize_in_ball = pick(kernels.trust_region.ball.minimize_in_ball)
 
     @property
@@ -36,7 +39,7 @@ class Region(State):
 
     def doubt(self) -> float:
         """The gradient's variance along `direction`, which becomes the one in which it is greatest."""
-        return self._pick(kernels.trust_region.ellipsoid.find_doubt)(self._precision, self.direction)
+        return self._find_doubt(self._precision, self.direction)
 
     def doubts(self) -> tuple[Array, Array]:
         """The gradient's variance along each of its principal directions, greatest first; those as rows."""
@@ -50,7 +53,7 @@ class Region(State):
         Returns the decrease and the step's length.
         """
         value = self._minimize_in_ball(g, H, 1.0, self.step)
-        length, inside, self.width = self._place()
+        length, inside, self.width = self._place(self.centre, self.frame, self.radius, self._slate)
         if not inside or wall is not None:
             value, length = self._minimize_within_limits(g, H, wall)
         return -value, length
@@ -59,22 +62,17 @@ class Region(State):
         """The steps that lead to the rows of `points`."""
         return (points - self.centre).dot(self.frame[1].T) / self.radius
 
-    def _place(self) -> tuple[float, bool, float]:
-        return self._place_step(self.centre, self.frame, self.radius, self.step, self.box, self.point)
-
     def _minimize_within_limits(self, g: Array, H: Array, wall: Array | None) -> tuple[float, float]:
         """A wall is a unit normal, followed by how far a step may go along it."""
-        normals, bounds = self.frame[0].T / np.abs(self.frame[0]).max(axis=0)[:, None], self.box[:2]
-        normals /= np.sqrt((normals * normals).sum(axis=1))[:, None]
-        limits = (bounds - self.centre) / (self.radius * (normals * self.frame[0].T).sum(axis=1))
-        if wall is not None:
-            normals, limits = np.vstack([normals, wall[:-1]]), np.column_stack([limits, (-np.inf, wall[-1])])
-        held = np.empty(len(normals))
-        value = self._pick(kernels.trust_region.polytope.minimize_in_polytope)(
-            g, H, np.ascontiguousarray(normals), limits, self.step, held
+        n, rows, pick = self.n, self.n + (wall is not None), self._pick
+        normals, limits, held = np.empty((rows, n)), np.empty((2, rows)), np.empty(rows)
+        pick(kernels.trust_region.ellipsoid.find_limits)(
+            self.centre, self.frame, self.radius, self.box, normals, limits
         )
-        length = self._place()[0]
-        held = held[: self.n]
-        np.copyto(self.point, bounds[0], where=(held < 0) | (self.point < bounds[0]))
-        np.copyto(self.point, bounds[1], where=(held > 0) | (self.point > bounds[1]))
-        return value, length
+        if wall is not None:
+            normals[n], limits[:, n] = wall[:-1], (-math.inf, wall[-1])
+        value = pick(kernels.trust_region.polytope.minimize_in_polytope)(
+            g, H, normals, limits, self.step, held
+        )
+        self._slate[HELD] = held[:n]
+        return value, self._place(self.centre, self.frame, self.radius, self._slate)[0]
