@@ -57,7 +57,7 @@ def test_the_fit_agrees_with_its_twin(seed, n, fullness, choose, scale):
     options = {
         "prior": scale * H * rng.choice([0, 0.5]),
         "axes": np.eye(n) + 0.1 * rng.normal(size=(n, n)),
-        "fits": rng.choice([3, 6]),
+        "fits": rng.choice([6, 12]),
         "bend": rng.choice([0, 0.3]) / scale,
         "rebend": choose,
         "noise": rng.choice([0, 0.1]),

@@ -5,7 +5,7 @@ Offsets are stored with a column for each point but the centre, padded with zero
 
 from fastdfo.kernels.jit import inner_kernel
 from fastdfo.kernels.trust_region.lanes import LANES, entry, load, store
-from fastdfo.kernels.trust_region.tiles import TILE_HEIGHT, TILE_WIDTH, set_tile
+from fastdfo.kernels.trust_region.tiles import TILE_HEIGHT, TILE_WIDTH, add_tile, set_tile
 from fastdfo.protocol.batches import Array
 
 MOST_NUGGET = 1e4
@@ -44,7 +44,7 @@ def find_offsets(
             spare[j] = entry(points, (j + (j >= centre), b)) - entry(points, (centre, b))
         for a in range(n):
             share = entry(inverse, (a, b)) / radius
-            for j in range(0, m, LANES):
+            for j in range(0, m if share else 0, LANES):
                 store(offsets, (a, j), load(offsets, (a, j)) + share * load(spare, j))
     for a in range(n):
         for j in range(0, m, LANES):
@@ -75,7 +75,7 @@ def assemble(
         left = i - i % TILE_WIDTH
         if i % TILE_HEIGHT == 0:
             for j in range(left, split, LANES):
-                set_tile(W, i, j, offsets, 0, n, -1.0)
+                set_tile(W, i, j, offsets, 0, n, 1.0)
         rescaling = freedom * entry(along, i)
         for j in range(left, split, LANES):
             inner = load(W, (i, j))
@@ -86,3 +86,11 @@ def assemble(
         W[i, i] += square * square * (square * nearness) ** 3 + 1e-13 * W[i, i] + entry(nuggets, i)
         for a in range(n):
             W[i, split + a] = entry(offsets, (a, i))
+
+
+@inner_kernel
+def add_terms(terms: Array, m: int, W: Array) -> None:
+    """Add to K the product of each row of `terms` with itself, so that the model may take a multiple."""
+    for i in range(0, m, TILE_HEIGHT):
+        for j in range(i - i % TILE_WIDTH, terms.shape[1], TILE_WIDTH):
+            add_tile(W, i, j, terms, 0, len(terms), 1.0)

@@ -5,15 +5,22 @@ import math
 import numpy as np
 
 from fastdfo.kernels.jit import inner_kernel, kernel
-from fastdfo.kernels.trust_region.covariance import assemble, clear, find_offsets, nugget, whole_tiles
-from fastdfo.kernels.trust_region.lanes import LANES, entry, load, root, spread, store, total
+from fastdfo.kernels.trust_region.covariance import (
+    add_terms,
+    assemble,
+    clear,
+    find_offsets,
+    nugget,
+    whole_tiles,
+)
+from fastdfo.kernels.trust_region.curvature import enter_axial, enter_prior, write_hessian
+from fastdfo.kernels.trust_region.lanes import LANES, entry, load, root, store
 from fastdfo.kernels.trust_region.saddle import factor, regress, substitute_back
 from fastdfo.kernels.trust_region.state import Record, State
 from fastdfo.protocol.batches import Array
 
-PRIOR_FREEDOM = 30.0
 LEAST_REACH, MOST_REACH = 2.0, 1000.0
-REACH_PERIOD = 3
+REACH_PERIOD = 6
 BEND_FACTOR = 4.0
 MOST_BEND = 30.0
 STALE_BEND = 100.0
@@ -37,9 +44,9 @@ def fit(record: Record, sample: Array, frame: Array, model: Array, precision: Ar
     state: State = record[0]
     n, m = len(precision), state.count - 1
     split = whole_tiles(m)
-    columns = np.empty((n + ROWS, split))
+    columns, normals = np.empty((2 * n + ROWS, split)), np.empty((n, n))
     clear(columns)
-    offsets, table = columns[:n], columns[n:]
+    offsets, axial, table = columns[:n], columns[n : 2 * n], columns[2 * n :]
     is_overdetermined = state.is_fresh != 0 and m > n + 2
     may_rebend = state.is_fresh != 0 and m > n
 
@@ -50,7 +57,8 @@ def fit(record: Record, sample: Array, frame: Array, model: Array, precision: Ar
         sample[: m + 1], state.best_row, frame, state.radius, offsets, table[SQUARES], table[RISES]
     )
     unit = state.largest_rise = _enter_rises(state, sample, table)
-    freedom = _enter_prior(model, growth * state.rescaling / unit, offsets, table[ALONG])
+    prior = enter_prior(model, growth * state.rescaling / unit, offsets, table[ALONG]), table[ALONG]
+    enter_axial(frame[0], offsets, normals, axial)
     _enter_bends(table, m, state.bend * unit, may_rebend)
     noise = _enter_noise(state, sample, table), table[NUGGETS, :m]
 
@@ -61,7 +69,8 @@ def fit(record: Record, sample: Array, frame: Array, model: Array, precision: Ar
     for trial in range(len(systems)):
         reach, W, fitted = _rival_reach(state) if trial else state.reach, systems[trial], solutions[trial]
         _enter_values(table, W)
-        assemble(offsets, table[SQUARES], reach, (freedom, table[ALONG]), noise, W)
+        assemble(offsets, table[SQUARES], reach, prior, noise, W)
+        add_terms(axial, m, W)
         log_determinant = factor(W, m, split, n)
         regress(W, m, split, fitted)
         score = -log_determinant - (m - n) * math.log(fitted[-1, MISFIT])
@@ -73,8 +82,8 @@ def fit(record: Record, sample: Array, frame: Array, model: Array, precision: Ar
     state.bend = table[CANDIDATES, bend] / unit
     energy = _read_solution(fitted, bend, table[WEIGHTS], model[n])
     substitute_back(W, 0 * m, m, table[WEIGHTS])
-    _write_model(offsets, table, freedom, unit, model)
-    _write_precision(W, split, precision)
+    write_hessian(table[WEIGHTS], offsets, prior, (normals, axial), model)
+    _write_out(W, split, unit, model, precision)
     deviation = unit * math.sqrt(energy / max(m - n, 1))
     if is_overdetermined and deviation > 0.0:
         state.deviation = deviation
@@ -93,29 +102,6 @@ def _enter_rises(state: State, sample: Array, table: Array) -> float:
     for j in range(0, m, LANES):
         store(table, (RISES, j), load(table, (RISES, j)) / unit)
     return unit
-
-
-@inner_kernel
-def _enter_prior(model: Array, scale: float, offsets: Array, along: Array) -> float:
-    """Scale the prior and enter y·H·y/2. Returns the weight of the term that lets the data rescale it."""
-    n = model.shape[1]
-    size = 0.0
-    for a in range(n):
-        for b in range(n):
-            model[a, b] *= scale
-            size += model[a, b] * model[a, b]
-    if not 1e-200 < size < 1e200:
-        clear(model)
-        return 0.0
-    for j in range(0, along.size, LANES):
-        curving = spread(0.0)
-        for a in range(n):
-            row = 0.5 * entry(model, (a, a)) * load(offsets, (a, j))
-            for b in range(a):
-                row += entry(model, (a, b)) * load(offsets, (b, j))
-            curving += row * load(offsets, (a, j))
-        store(along, j, curving)
-    return PRIOR_FREEDOM / size
 
 
 @inner_kernel
@@ -207,25 +193,12 @@ def _read_solution(fitted: Array, bend: int, residuals: Array, g: Array) -> floa
 
 
 @inner_kernel
-def _write_model(offsets: Array, table: Array, freedom: float, unit: float, model: Array) -> None:
-    """Add the interpolant's quadratic part to the prior, and return to the units of f."""
-    n, split = offsets.shape
-    sums = spread(0.0)
-    for j in range(0, split, LANES):
-        sums += load(table, (WEIGHTS, j)) * load(table, (ALONG, j))
-    rescaled = 1.0 + freedom * total(sums)
+def _write_out(W: Array, split: int, unit: float, model: Array, precision: Array) -> None:
+    """Return the model to the units of f, and copy out the gradient's precision."""
+    n = len(precision)
     for a in range(n):
         model[n, a] *= unit
-        for b in range(a + 1):
-            sums = spread(0.0)
-            for j in range(0, split, LANES):
-                sums += load(table, (WEIGHTS, j)) * load(offsets, (a, j)) * load(offsets, (b, j))
-            model[a, b] = model[b, a] = unit * (rescaled * model[a, b] + total(sums))
-
-
-@inner_kernel
-def _write_precision(W: Array, split: int, precision: Array) -> None:
-    for a in range(len(precision)):
-        for b in range(len(precision)):
-            precision[a, b] = W[split + a, split + b] if b > a else 0.0
-        precision[a, a] = 1.0 / W[split + a, split + a]
+        for b in range(n):
+            model[a, b] *= unit
+            precision[a, b] = entry(W, (split + a, split + b)) if b > a else 0.0
+        precision[a, a] = 1.0 / entry(W, (split + a, split + a))

@@ -26,7 +26,7 @@ def factor(W: Array, m: int, split: int, n: int) -> float:
         for top in range(first, last, TILE_HEIGHT):
             left = top - top % TILE_WIDTH
             for j in range(left, width * stage, TILE_WIDTH):
-                set_tile(W, top, j, W, 0, m, -1.0)
+                set_tile(W, top, j, W, 0, m, 1.0)
             before = (W[top, top], W[top + 1, top + 1], W[top + 2, top + 2], W[top + 3, top + 3])
             update_tile(W, top, left, W, first, top, 1.0)
             for i in range(top, min(top + TILE_HEIGHT, last)):

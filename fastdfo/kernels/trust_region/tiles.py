@@ -18,13 +18,13 @@ TILE_WIDTH = LANES
 
 
 def _tile_update(
-    height: int, keeps: bool = True
+    height: int, keeps: bool = True, sign: int = -1
 ) -> Callable[[Array, int, int, Array, int, int, float], None]:
     def interpreted(C: Array, i: int, j: int, A: Array, first: int, last: int, scale: float) -> None:
         """What the instructions do. Both arrays are in C order, and hold the whole tile."""
         rows, columns = slice(i, i + height), slice(j, j + TILE_WIDTH)
         old = C[rows, columns] if keeps else 0.0
-        C[rows, columns] = scale * (old - A[first:last, rows].T @ A[first:last, columns])
+        C[rows, columns] = scale * (old + sign * A[first:last, rows].T @ A[first:last, columns])
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         C, i, j, A, first, last, scale = arguments
@@ -44,7 +44,8 @@ def _tile_update(
                 product = builder.fmul(
                     as_vector(builder, builder.load(address(A, loop.index, row))), line, flags=fused
                 )
-                builder.store(builder.fsub(builder.load(total), product, flags=fused), total)
+                combine = builder.fsub if sign < 0 else builder.fadd
+                builder.store(combine(builder.load(total), product, flags=fused), total)
         for target, total in zip(targets, sums, strict=True):
             builder.store(builder.fmul(builder.load(total), as_vector(builder, scale)), target, align=8)
         return context.get_dummy_value()
@@ -57,5 +58,6 @@ def _tile_update(
 
 
 update_tile = _tile_update(TILE_HEIGHT)
-set_tile = _tile_update(TILE_HEIGHT, keeps=False)  # as if it held zeros
+add_tile = _tile_update(TILE_HEIGHT, sign=1)
+set_tile = _tile_update(TILE_HEIGHT, keeps=False, sign=1)
 update_strip = _tile_update(1)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from fastdfo.methods.quadratic.rescale import rescaled_model
+from fastdfo.methods.quadratic.rescale import look_further
 from fastdfo.methods.quadratic.start import first_model
 from fastdfo.methods.sensing.foothold import FLAT
 from fastdfo.methods.sensing.noise import FAINT, NoiseLevel
@@ -15,6 +15,8 @@ from fastdfo.protocol import Outcome, Problem, Steps
 from fastdfo.protocol.status import Status
 
 WORTH_A_RESTART = 1e-6  # of all that was gained
+CLEAR_GAIN = 2.0  # in noise levels
+MOST_FRUITLESS = 2  # descents in a row, under noise
 
 
 def solve(problem: Problem) -> Steps[Outcome]:
@@ -25,13 +27,18 @@ def _descend(noise: NoiseLevel, problem: Problem, first: float) -> Steps[Outcome
     """Descend, and again for as long as there is reason to doubt the end."""
     model, outcome = (yield from first_model(problem, first, noise)), FLAT
     first = model.best if model else first
+    fruitless, has_probed = 0, False
     while model is not None:
         before, descent = model.best, _descent(problem, model)
         outcome = yield from descent.steps()
-        has_gained = before - model.best > WORTH_A_RESTART * (first - model.best)
+        gain = before - model.best
         if outcome.status is Status.NOISE_LIMIT and noise.at(model.best) > FAINT * abs(first):
-            model = yield from rescaled_model(problem, model)
-        elif has_gained and len(descent.failures.near()) > model.n:
+            fruitless = 0 if gain > CLEAR_GAIN * noise.at(model.best) else fruitless + 1
+            if fruitless == MOST_FRUITLESS:
+                break
+            model = yield from look_further(problem, model, may_probe=not has_probed or not fruitless)
+            has_probed = True
+        elif gain > WORTH_A_RESTART * (first - model.best) and len(descent.failures.near()) > model.n:
             # Failures can shrink the radius to nothing short of a minimum. Only a fresh start can tell.
             model = yield from first_model(replace(problem, x0=model.centre, known=None), model.best, noise)
         else:

@@ -1,4 +1,4 @@
-"""Finding a variable whose effect noise hid, because the trust region was too narrow for it."""
+"""Going on where noise hid all gain: the region may have been too narrow, or the sample too small."""
 
 import numpy as np
 
@@ -8,26 +8,37 @@ from fastdfo.methods.trust_region.model import Model
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Probes
 
-WIDENING = 3.0
-MOST_WIDENINGS = 12
+WIDENING = 4.0
+FARTHEST = 10.0  # times the size of x, or 1
+MOST_WIDENINGS = 20
+MOST_POINTS_PER_VARIABLE = 24
 
 
-def rescaled_model(problem: Problem, old: Model) -> Steps[Model | None]:
-    """Probe each variable both ways, ever wider until f changes. If it fell, a model on those scales."""
+def look_further(problem: Problem, model: Model, may_probe: bool) -> Steps[Model]:
+    """A model on new scales if f falls farther out. Otherwise the same, to average over a wider region."""
+    if may_probe and (rescaled := (yield from _rescaled_model(problem, model))) is not None:
+        return rescaled
+    model.make_room(min(2 * model.count, MOST_POINTS_PER_VARIABLE * model.n))
+    model.radius *= WIDENING
+    return model
+
+
+def _rescaled_model(problem: Problem, old: Model) -> Steps[Model | None]:
+    """Probe each variable each way, ever wider until f changes. If it fell, a model on those scales."""
     x, value, level = old.centre, old.best, old.noise.at(old.best)
-    widest = max(1.0, float(np.abs(x).max()))
-    moves = old.radius * np.linalg.norm(old.frame[0], axis=0)
+    farthest = FARTHEST * max(1.0, float(np.abs(x).max()))
+    widths = old.radius * np.linalg.norm(old.frame[0], axis=0)
+    moves = np.outer([-1, 1], widths)
     coordinates, values = np.tile(x, (2, 1)), np.full((2, x.size), value)
     for _ in range(MOST_WIDENINGS):
-        hidden = (np.abs(values - value).max(axis=0) < VISIBLE * level) & (moves < widest)
-        moves[hidden] *= WIDENING
-        wider = np.clip(x + np.outer([-1, 1], moves), problem.lower, problem.upper)
-        new = (wider != coordinates) & hidden
+        moves *= WIDENING
+        wider = np.clip(x + moves, problem.lower, problem.upper)
+        new = (np.abs(values - value) < VISIBLE * level) & (np.abs(moves) < farthest) & (wider != coordinates)
         coordinates[new] = wider[new]
         values[new] = yield Probes(x, new.nonzero()[1], wider[new])
     if not values.min() < value - level:
         return None
-    model = new_model(problem, x, value, moves, old.noise)
+    model = new_model(problem, x, value, np.maximum(np.abs(coordinates - x).max(axis=0), widths), old.noise)
     for side, i in zip(*np.nonzero((values < np.inf) & (values != value)), strict=True):
         point = x.copy()
         point[i] = coordinates[side, i]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
-from fastdfo.protocol.batches import Array, Batch
+from fastdfo.protocol.batches import Array, Batch, Probes
 
 FAR_ABOVE = 10.0  # times the size of the best value
 MOST_PENALTIES = 3
@@ -47,8 +47,13 @@ class _Screen:
         if values[lowest := int(values.argmin())] < self.best:
             self.improve(points.point(lowest), float(values[lowest]))
         if values.max() >= (first := self.first):
+            # Where f and x are symmetric, so are the probes. Those to one distance from zero count once.
+            places = np.abs(points.coordinates) if isinstance(points, Probes) else np.arange(values.size)
+            screened: dict[tuple[float, float], float] = {}
             for k in np.flatnonzero((values == first) | (values - first > abs(first))).tolist():
-                values[k] = self.one(float(values[k]))
+                if (key := (float(values[k]), places[k])) not in screened:
+                    screened[key] = self.one(key[0])
+                values[k] = screened[key]
 
 
 def without_penalties(

@@ -19,6 +19,7 @@ GROWTH, DOUBTFUL_SHRINK, LEAST_SHRINK = 2.5, 0.7, 0.03
 WALL_SHRINK = 0.6  # over n failures
 NOISE_SLACK = 4.0  # in noise levels
 VISIBLE = 10.0  # in noise levels: the least that f should curve across the region
+LEAST_PROMISE = 2.0  # in noise levels: a step that promises less would only chase the noise
 PENALTY = 1e4  # a rise this many times the largest in the sample is no information
 
 
@@ -49,7 +50,9 @@ class Descent:
             level = model.noise.report(model.best)
             if level and (yield from watch.hides_all_gain(level)):
                 return Outcome(Status.NOISE_LIMIT)
-            is_short = length < SHORT_STEP or not self.predicted > ROUNDING * abs(model.best)
+            is_short = (
+                length < SHORT_STEP or not self.predicted > ROUNDING * abs(model.best) + LEAST_PROMISE * level
+            )
             is_in_doubt = (is_short or was_poor) and looks <= model.n and model.doubt() > MOST_DOUBT
 
             if is_in_doubt:
@@ -84,7 +87,10 @@ class Descent:
         error = model.bent(value) + self.predicted
         if not self._take(value, length):
             return was_poor
+        radius = model.radius
         is_poor = self._resize(1.0 - error / (self.predicted + NOISE_SLACK * level), length)
+        if level and abs(error) < 2 * NOISE_SLACK * level:  # no fault of the radius
+            model.radius = max(model.radius, radius)
         if is_poor and self._watch.suspects(distance, error):
             yield from self._watch.investigate(error)
         return is_poor

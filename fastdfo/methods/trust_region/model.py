@@ -82,6 +82,7 @@ class Model(Region):
             self._capacity += more
             self._sample = np.vstack([self._sample, np.zeros((more, self.n + 1))])
             self._points, self._values = self._sample[:, : self.n], self._sample[:, self.n]
+            self._centre = self._points[self.best_row]
 
     def bent(self, value: float) -> float:
         """The rise from the best value to `value`, as the model sees it."""

@@ -13,7 +13,7 @@ from fastdfo.protocol.batches import Array
 class Region(State):
     """The points centre + radius · s @ frame[0] with ‖s‖ ≤ 1, within a box.
 
-    A model supplies the `centre`, and keeps `_precision`, the Cholesky factor of its gradient's precision.
+    A model supplies `centre` and `points`, and keeps the Cholesky factor of its gradient's `_precision`.
     """
 
     def __init__(self, pick: Backend, scales: Array, radius: float, box: Array) -> None:
@@ -29,12 +29,16 @@ class Region(State):
         self.frame[0].flat[:: n + 1], self.frame[1].flat[:: n + 1] = scales, 1 / scales
         self.flat = np.zeros((n, n))  # the H of a linear model
         self._precision = np.zeros((n, n))
-        self._pick, self._place = pick, pick(kernels.trust_region.ellipsoid.place)
+        self._pick, self._place_step = pick, pick(kernels.trust_region.ellipsoid.place)
         self._find_doubt = pick(kernels.trust_region.ellipsoid.find_doubt)
         self._minimize_in_ball = pick(kernels.trust_region.ball.minimize_in_ball)
 
     @property
     def centre(self) -> Array:
+        raise NotImplementedError
+
+    @property
+    def points(self) -> Array:
         raise NotImplementedError
 
     def doubt(self) -> float:
@@ -53,7 +57,7 @@ class Region(State):
         Returns the decrease and the step's length.
         """
         value = self._minimize_in_ball(g, H, 1.0, self.step)
-        length, inside, self.width = self._place(self.centre, self.frame, self.radius, self._slate)
+        length, inside, self.width = self._place()
         if not inside or wall is not None:
             value, length = self._minimize_within_limits(g, H, wall)
         return -value, length
@@ -61,6 +65,9 @@ class Region(State):
     def steps_to(self, points: Array) -> Array:
         """The steps that lead to the rows of `points`."""
         return (points - self.centre).dot(self.frame[1].T) / self.radius
+
+    def _place(self) -> tuple[float, bool, float]:
+        return self._place_step(self.centre, self.frame, self.radius, self._slate)
 
     def _minimize_within_limits(self, g: Array, H: Array, wall: Array | None) -> tuple[float, float]:
         """A wall is a unit normal, followed by how far a step may go along it."""
@@ -75,4 +82,4 @@ class Region(State):
             g, H, normals, limits, self.step, held
         )
         self._slate[HELD] = held[:n]
-        return value, self._place(self.centre, self.frame, self.radius, self._slate)[0]
+        return value, self._place()[0]

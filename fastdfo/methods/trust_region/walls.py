@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from fastdfo.methods.trust_region.model import Model
+from fastdfo.methods.trust_region.region import Region
 from fastdfo.protocol.batches import Array
 
 FAILURES_PER_VARIABLE = 6
@@ -20,7 +20,7 @@ class Failures:
     A failure may be chance, so the wall stands for a few steps only. Then a free step tests it.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Region) -> None:
         self.caution = 0  # steps for which the wall still stands
         self._model = model
         self._points: deque[Array] = deque(maxlen=FAILURES_PER_VARIABLE * model.n + 3)

@@ -57,15 +57,18 @@ def fit(record: NDArray[Any], sample: Array, frame: Array, model: Array, precisi
 
     absolute, relative = state.absolute_noise / state.deviation, state.relative_noise / state.deviation
     size = np.sum(prior**2)
-    prior, freedom = (prior, 30 / size) if 1e-200 < size < 1e200 else (np.zeros((n, n)), 0.0)
+    prior, freedom = (prior, 300 / size) if 1e-200 < size < 1e200 else (np.zeros((n, n)), 0.0)
     along = 0.5 * np.sum(Y @ prior * Y, axis=1)
+    normals = (frame[0] / np.hypot.reduce(abs(frame[0]), axis=0)).T
+    axial = (Y @ normals.T) ** 2
     own_noise = np.fmin((absolute + relative * abs(values)) ** 2 / (1 + bend * rises), 1e4 * (1 + squares**2))
     centre_noise = np.fmin(np.square(absolute + relative * abs(best)), 1e4)
 
     def system(reach: float) -> _System:
         G = Y @ Y.T
         K = G**2 / 2 + G**3 / reach**2 + 2 * G**4 / reach**4 + freedom * np.outer(along, along) + centre_noise
-        return _System(Y, K + np.diag(squares**5 / reach**6 + 1e-13 * np.diag(K) + own_noise + 1e-100))
+        K += np.diag(squares**5 / reach**6 + 1e-13 * np.diag(K) + own_noise + 1e-100)
+        return _System(Y, K + 5 * axial @ axial.T)
 
     def bent(bend: float) -> Array:
         return 2 * rises / (1 + np.sqrt(1 + bend * rises))
@@ -80,8 +83,8 @@ def fit(record: NDArray[Any], sample: Array, frame: Array, model: Array, precisi
         return -np.log(systems[reach].solve(bent(bend)).energy) - np.mean(np.log1p(bend * rises))
 
     reaches = [state.reach]
-    if is_fresh and m > n + 2 and state.fits % 3 == 0:
-        reaches.append(np.clip(state.reach * (2 if state.fits % 2 else 0.5), 2, 1000))
+    if is_fresh and m > n + 2 and state.fits % 6 == 0:
+        reaches.append(np.clip(state.reach * (2 if state.fits % 12 else 0.5), 2, 1000))
     systems = {tried: system(tried) for tried in reaches}
     reach = max(systems, key=reach_likelihood)
     if is_fresh and m > n:
@@ -92,6 +95,7 @@ def fit(record: NDArray[Any], sample: Array, frame: Array, model: Array, precisi
 
     weights, g, energy = systems[reach].solve(bent(bend) - along)
     H = prior * (1 + freedom * weights @ along) + (Y.T * weights) @ Y
+    H += (normals.T * (2 * 5 * weights @ axial)) @ normals
     model[:n], model[n] = unit * (H + H.T) / 2, unit * g
     precision[:] = systems[reach].precision * np.sign(np.diag(systems[reach].precision))[:, None]
     state.reach, state.bend = reach, bend / unit
