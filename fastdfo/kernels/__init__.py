@@ -6,6 +6,24 @@ Each family lists the modules that methods call, for mypy and editors alone: imp
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from fastdfo.kernels import conn_toint, direct, gradient, least_squares, sparse, subspace, trust_region
+    from fastdfo.kernels import (
+        conn_toint,
+        constrained,
+        direct,
+        gradient,
+        least_squares,
+        sparse,
+        subspace,
+        trust_region,
+    )
 
-__all__ = ["conn_toint", "direct", "gradient", "least_squares", "sparse", "subspace", "trust_region"]
+__all__ = [
+    "conn_toint",
+    "constrained",
+    "direct",
+    "gradient",
+    "least_squares",
+    "sparse",
+    "subspace",
+    "trust_region",
+]
