@@ -11,7 +11,7 @@ from fastdfo.methods.scalar import newton as scalar_newton
 from fastdfo.methods.scalar import sections
 from fastdfo.methods.scalar.driver import Searcher
 from fastdfo.methods.scalar.searchers import as_solve, dichotomy, narrowing
-from fastdfo.protocol import Method, Outcome, Steps, checks
+from fastdfo.protocol import Method, Outcome, Problem, Steps, checks
 
 _MOST_FOR_A_MATRIX = 5_000  # 200 MB
 _MOST_FOR_A_FACTORISATION = 2_000
@@ -31,6 +31,12 @@ def _scalar_method(name: str, searcher: Searcher, *, takes_derivatives: bool = F
         max_variables=1,
         scalar=True,
     )
+
+
+def _solve_constrained(problem: Problem) -> Steps[Outcome]:
+    from fastdfo.methods import constrained  # only a run with constraints pays for the import
+
+    return constrained.solve(problem)
 
 
 INTERPOLATION_METHODS = (
@@ -62,6 +68,10 @@ GLOBAL_METHODS = (
     Method("multistart", multistart.solve, takes_bounds=True, max_variables=1_000),
 )
 METHODS = {method.name: method for method in (*INTERPOLATION_METHODS, *LOCAL_METHODS, *GLOBAL_METHODS)}
+# What `auto` runs under constraints, and only there.
+CONSTRAINED = Method(
+    "constrained", _solve_constrained, takes_bounds=True, takes_batch_size=True, max_variables=1_000
+)
 
 # Those of `minimize_scalar`.
 SCALAR_METHODS = {
@@ -79,8 +89,13 @@ SCALAR_METHODS = {
 }
 
 
-def find_method(name: str | Method, n: int, batch_size: int = 1) -> Method:
+def find_method(name: str | Method, n: int, batch_size: int = 1, is_constrained: bool = False) -> Method:
     """The method of that name for n free variables."""
+    if is_constrained:
+        if isinstance(name, str) and name.lower() in ("auto", CONSTRAINED.name):
+            return CONSTRAINED
+        fix = "Drop them, or use minimize with method='auto'"
+        raise ValueError(f"method {find_method(name, n).name!r} takes no constraints. {fix}.")
     if isinstance(name, Method):
         return name
     name = checks.choice("method", name, ["auto", *METHODS])

@@ -22,6 +22,8 @@ def minimize(
     *,
     method: str = "auto",
     bounds: Any = None,
+    constraints: Any = (),
+    feasibility_tol: float | None = None,
     maxfev: int | None = None,
     tol: float | None = None,
     f_target: float = -math.inf,
@@ -63,6 +65,13 @@ def minimize(
     bounds : scipy.optimize.Bounds or sequence of (low, high), optional
         No call lies outside them. None or inf means no bound, and ``low == high`` fixes a variable.
         ``"conn-toint"`` and the gradient methods refuse finite bounds.
+    constraints : LinearConstraint, NonlinearConstraint, dict or a sequence of them, optional
+        As in SciPy; only ``"auto"`` takes them. No call lies outside the linear ones, and `x0` is moved to
+        the nearest point within them. Each constraint function is called once wherever `fun` is. With
+        ``NonlinearConstraint(None, lb, ub)``, `fun` returns its values too, as a pair ``(f, c)``.
+    feasibility_tol : float, optional
+        By how much a point may violate a nonlinear constraint and still count as feasible. By default 1e-8,
+        or a constraint's own rounding or noise if that is more.
     maxfev : int, optional
         A hard cap on evaluations, with those replayed from a journal. By default ``500 * (n + 1)``;
         inf lifts it.
@@ -106,6 +115,7 @@ def minimize(
     known : (array_like of shape (m, n), array_like of shape (m,)), optional
         Earlier points and their values. The run starts from the best of them instead of `x0`, and evaluates
         none again. They do not count in `nfev` or `maxfev`. Points outside the bounds are left out.
+        Under nonlinear constraints a third array holds their values, as ``history.outputs`` does.
     callback : callable, optional
         Called after each iteration, during a replay too. As in SciPy, ``callback(intermediate_result)``,
         with that very name, gets an ``OptimizeResult`` with `x`, `fun`, `nfev` and `nit`; any other gets
@@ -117,7 +127,7 @@ def minimize(
     **options
         The chosen method's own options, and these of SciPy's: `maxiter` caps `nit`; a true `disp` prints
         the result; `jac` and `hess` are functions that the gradient methods call and the others ignore with
-        a warning; `constraints` must be empty.
+        a warning.
 
     Returns
     -------
@@ -160,6 +170,8 @@ def minimize(
         args=args,
         method=method,
         bounds=bounds,
+        constraints=constraints,
+        feasibility_tol=feasibility_tol,
         maxfev=maxfev,
         tol=tol,
         f_target=f_target,

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastdfo.methods.catalogue import find_method
+from fastdfo.methods.catalogue import CONSTRAINED, find_method
 from fastdfo.protocol import BACKENDS, Method, Noise, checks
 from fastdfo.protocol.batches import Array, Evaluated
 from fastdfo.protocol.warn import warn
@@ -96,6 +96,7 @@ def read_settings(
     maxiter: Any = None,
     disp: Any = False,
     constraints: Any = (),
+    feasibility_tol: Any = None,
     jac: Any = None,
     hess: Any = None,
     hessp: Any = None,
@@ -110,9 +111,19 @@ def read_settings(
         batch_size = checks.count("batch_size", batch_size)
     if type(f_target) is not float or not f_target < math.inf:
         f_target = checks.number("f_target", f_target, finite=False, below=math.inf)
-    chosen = find_method(method, box.free.size, batch_size)
-    _check_fit(chosen, box, constraints, batch_size)
+    if feasibility_tol is not None:
+        feasibility_tol = checks.number("feasibility_tol", feasibility_tol, at_least=0)
+    is_constrained = not (
+        constraints is None or (isinstance(constraints, (tuple, list, dict)) and not constraints)
+    )
+    chosen = find_method(method, box.free.size, batch_size, is_constrained)
+    _check_fit(chosen, box, batch_size)
     _check_option_names(chosen, options)
+    backend = checks.choice("backend", backend, BACKENDS)
+    if is_constrained:
+        from fastdfo.run.constraints.objective import ConstrainedObjective  # no other run pays for it
+
+        objective = ConstrainedObjective(constraints, feasibility_tol, start, box, BACKENDS[backend])
     if initial_radius is not None:
         initial_radius = checks.number("initial_radius", initial_radius, above=0)
     budget = EVALUATIONS_PER_VARIABLE * (n + 1) if maxfev is None else _read_limit("maxfev", maxfev)
@@ -140,7 +151,7 @@ def read_settings(
         known=objective.read_known(known, box.lower, box.upper),
         callback=read_callback(callback),
         progress=progress is not None and progress is not False and checks.flag("progress", progress),
-        backend=checks.choice("backend", backend, BACKENDS),
+        backend=backend,
         disp=bool(disp),
         derivatives=_read_derivatives(chosen, jac=jac, hess=hess, hessp=hessp),
         options=options,
@@ -158,10 +169,8 @@ def _read_start(x0: Any) -> Array:
     return start
 
 
-def _check_fit(method: Method, box: Box, constraints: Any, batch_size: int) -> None:
+def _check_fit(method: Method, box: Box, batch_size: int) -> None:
     """Refuse a problem that the method cannot take."""
-    if constraints is not None and not (isinstance(constraints, (list, tuple, dict)) and not constraints):
-        raise ValueError("constraints are not supported. Use bounds, or add a penalty to fun.")
     if not method.takes_bounds and box.bounded and np.isfinite([box.lower, box.upper])[:, box.free].any():
         raise ValueError(f"method {method.name!r} takes no bounds. Drop them, or use method='auto'.")
     if batch_size > 1 and not method.takes_batch_size:
@@ -170,6 +179,8 @@ def _check_fit(method: Method, box: Box, constraints: Any, batch_size: int) -> N
     if n > method.max_variables:
         widest = find_method("subspace", n)
         fix = f"Use method={widest.name!r}" if n <= widest.max_variables else "Fix some by their bounds"
+        if method is CONSTRAINED:
+            fix = f"Fix some by their bounds, or add the constraints to fun as a penalty for {widest.name!r}"
         raise ValueError(
             f"method {method.name!r} takes at most {method.max_variables:,} variables, "
             f"but x0 has {n:,}. {fix}."

@@ -25,7 +25,7 @@ WRONG = {
     "known": [3, ([[1.0] * 7], [1.0]), ([], [1.0])],
     "backend": ["fortran", None],
     "bounds": [[(1, 0)], [(0, 1)] * 7, [(math.nan, 1)], [(0, 1, 2)], 5, {"lo": 0, "hi": 1}],
-    "constraints": [{"type": "ineq", "fun": bowl}, [scipy.optimize.LinearConstraint([[1.0]], 0, 1)]],
+    "constraints": [{"type": "less", "fun": bowl}, [scipy.optimize.LinearConstraint([[1.0] * 7], 0, 1)]],
 }
 
 

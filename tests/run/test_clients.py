@@ -94,9 +94,9 @@ def test_scipys_jac_true_reaches_a_gradient_method():
     assert result.njev > 0
 
 
-def test_scipys_constraints_are_refused():
-    with pytest.raises(ValueError, match="constraints are not supported"):
-        through_scipy(bowl, constraints={"type": "ineq", "fun": bowl})
+def test_scipys_constraints_are_refused_by_a_method_that_takes_none():
+    with pytest.raises(ValueError, match="'powell' takes no constraints"):
+        through_scipy(bowl, constraints={"type": "ineq", "fun": bowl}, options={"method": "powell"})
 
 
 def test_basinhopping_finds_the_lowest_of_many_minima():

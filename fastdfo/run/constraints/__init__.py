@@ -1,0 +1,1 @@
+"""The argument `constraints`: SciPy's forms, the start within them, and the rule for the best point."""
