@@ -4,7 +4,7 @@ Offsets are stored with a column for each point but the centre, padded with zero
 """
 
 from fastdfo.kernels.jit import inner_kernel
-from fastdfo.kernels.trust_region.lanes import LANES, entry, load, store
+from fastdfo.kernels.lanes import LANES, entry, load, store
 from fastdfo.kernels.trust_region.tiles import TILE_HEIGHT, TILE_WIDTH, add_tile, set_tile
 from fastdfo.protocol.batches import Array
 

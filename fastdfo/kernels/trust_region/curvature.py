@@ -6,8 +6,8 @@ It expects the last Hessian, perhaps rescaled, and more change along each variab
 import math
 
 from fastdfo.kernels.jit import inner_kernel
+from fastdfo.kernels.lanes import LANES, entry, load, spread, store, total
 from fastdfo.kernels.trust_region.covariance import clear
-from fastdfo.kernels.trust_region.lanes import LANES, entry, load, spread, store, total
 from fastdfo.protocol.batches import Array
 
 PRIOR_FREEDOM = 300.0

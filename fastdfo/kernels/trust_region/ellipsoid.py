@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from fastdfo.kernels.jit import kernel
+from fastdfo.kernels.lanes import entry
 from fastdfo.kernels.trust_region.eigen import diagonalise
-from fastdfo.kernels.trust_region.lanes import entry
 from fastdfo.kernels.trust_region.state import FLOOR, HELD, LOWER, POINT, STEP, UPPER
 from fastdfo.protocol.batches import Array
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastdfo.kernels.jit import inner_kernel, kernel
+from fastdfo.kernels.lanes import LANES, entry, load, root, store
 from fastdfo.kernels.trust_region.covariance import (
     add_terms,
     assemble,
@@ -14,7 +15,6 @@ from fastdfo.kernels.trust_region.covariance import (
     whole_tiles,
 )
 from fastdfo.kernels.trust_region.curvature import enter_axial, enter_prior, write_hessian
-from fastdfo.kernels.trust_region.lanes import LANES, entry, load, root, store
 from fastdfo.kernels.trust_region.saddle import factor, regress, substitute_back
 from fastdfo.kernels.trust_region.state import Record, State
 from fastdfo.protocol.batches import Array

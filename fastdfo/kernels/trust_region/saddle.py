@@ -8,7 +8,7 @@ Each Cholesky factor keeps the reciprocals of its diagonal.
 import math
 
 from fastdfo.kernels.jit import inner_kernel
-from fastdfo.kernels.trust_region.lanes import LANES, entry, load, spread, store, total
+from fastdfo.kernels.lanes import LANES, entry, load, spread, store, total
 from fastdfo.kernels.trust_region.tiles import TILE_HEIGHT, TILE_WIDTH, set_tile, update_strip, update_tile
 from fastdfo.protocol.batches import Array
 

@@ -10,7 +10,7 @@ from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fastdfo.kernels.trust_region.lanes import LANES, VECTOR, as_vector
+from fastdfo.kernels.lanes import LANES, VECTOR, as_vector
 from fastdfo.protocol.batches import Array
 
 TILE_HEIGHT = 4

@@ -89,6 +89,23 @@ def _emit_load(context: Any, builder: Any, *call: Any) -> Any:
     return builder.load(builder.bitcast(_address(context, builder, *call), VECTOR.as_pointer()), align=8)
 
 
+def _emit_gather(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind, (matrix, start, column) = signature.args[0], arguments
+    view = context.make_array(kind)(context, builder, matrix)
+    last, lanes = builder.sub(builder.extract_value(view.shape, 0), start.type(1)), VECTOR(ir.Undefined)
+    for lane in range(LANES):
+        row = builder.add(start, start.type(lane))
+        row = builder.select(builder.icmp_signed("<", row, last), row, last)
+        found = builder.load(cgutils.get_item_pointer(context, builder, kind, view, [row, column]))
+        lanes = builder.insert_element(lanes, found, ir.IntType(32)(lane))
+    return lanes
+
+
+def _emit_muladd(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    product = builder.fmul(as_vector(builder, arguments[0]), arguments[1], flags=("contract",))
+    return builder.fadd(product, arguments[2], flags=("contract",))
+
+
 def _emit_entry(context: Any, builder: Any, *call: Any) -> Any:
     return builder.load(_address(context, builder, *call))
 
@@ -125,6 +142,12 @@ def load(A: Array, index: int | tuple[int, int]) -> Lanes:
     return A.flat[first : first + LANES]
 
 
+@_compiled_as(lambda A, start, column: _LANES(A, types.intp, types.intp), _emit_gather)
+def gather(A: Array, start: int, column: int) -> Lanes:
+    """Down a column, whose last entry is repeated as needed."""
+    return A[np.minimum(start + np.arange(LANES), len(A) - 1), column]
+
+
 @_compiled_as(lambda A, index, value: types.void(A, _index_of(A), value), _emit_store)
 def store(A: Array, index: int | tuple[int, int], value: Lanes | float) -> None:
     first = int(np.ravel_multi_index(np.atleast_1d(index).tolist(), A.shape))
@@ -140,6 +163,12 @@ def entry(A: Array, index: int | tuple[int, int]) -> float:
 @_compiled_as(lambda value: _LANES(types.float64), _emit_spread)
 def spread(value: float) -> Lanes:
     return np.full(LANES, value)
+
+
+@_compiled_as(lambda a, b, c: _LANES(a if a == _LANES else types.float64, b, c), _emit_muladd)
+def muladd(a: Lanes | float, b: Lanes, c: Lanes) -> Lanes:
+    """a·b + c, which LLVM may fuse but not reorder."""
+    return a * b + c
 
 
 @_compiled_as(lambda lanes: _LANES(lanes), _emit_root)
