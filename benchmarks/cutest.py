@@ -1,6 +1,7 @@
 """CUTEst problems (Gould, Orban and Toint, 2015) in their Python form, S2MPJ, as optiprofiler ships it."""
 
 import json
+from typing import Any
 
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
@@ -11,10 +12,14 @@ from benchmarks.problems import Problem, Problems
 FEASIBLE = 1e-6  # of the start's violation, or of 1
 
 
-def load(name: str) -> Problem:
+def source_of(name: str) -> Any:
     from optiprofiler.problem_libs.s2mpj.s2mpj_tools import s2mpj_load
 
-    source = s2mpj_load(name)
+    return s2mpj_load(name)
+
+
+def load(name: str) -> Problem:
+    source = source_of(name)
     x0, constraints = np.clip(source.x0, source.xl, source.xu), []
     if source.m_linear_ub:
         constraints.append(LinearConstraint(source.aub, -np.inf, source.bub))
