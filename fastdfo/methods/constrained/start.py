@@ -7,7 +7,7 @@ import numpy as np
 
 from fastdfo.methods.constrained.models import Models
 from fastdfo.methods.constrained.problem import ConstrainedProblem
-from fastdfo.methods.constrained.sizes import evening, is_named, resizing
+from fastdfo.methods.constrained.sizes import evening, is_guess, resizing
 from fastdfo.methods.constrained.space import Point, Space, is_cliff
 from fastdfo.methods.sensing.foothold import MOST_RESTARTS, find_foothold
 from fastdfo.protocol import Steps
@@ -62,7 +62,8 @@ def first_models(
     if not is_sloped:
         return None
     if len(sample) == u.size and not problem.scaled:
-        moves = moves * evening(np.abs(np.array([point.outputs for point in sample]) - outputs))
+        rises = np.abs(np.array([point.outputs for point in sample]) - outputs)
+        moves = moves * evening(rises.T, is_guess(problem)[space.free])
     models = _new_models(problem, space, start, moves)
     for point in sample:
         models.add(*point)
@@ -77,7 +78,7 @@ def _probe(
 
     Returns the last moves, and the points that did not fail.
     """
-    (u, outputs), is_guess = start, ~is_named(problem)[space.free]
+    (u, outputs), guessed = start, is_guess(problem)[space.free]
     points, table = np.empty((u.size, u.size)), np.empty((u.size, outputs.size))
     pending = np.ones(u.size, bool)
     longest = np.minimum(
@@ -96,7 +97,7 @@ def _probe(
             failed |= [is_cliff(row, usual) for row in table]
         longest[failed] = np.abs(moves[failed])
         factors = (
-            np.ones(u.size) if problem.scaled else resizing(np.where(failed[:, None], 0, rises), is_guess)
+            np.ones(u.size) if problem.scaled else resizing(np.where(failed[:, None], 0, rises).T, guessed)
         )
         factors = np.where(failed, -0.1 if retry % 2 else -1.0, np.minimum(factors, longest / np.abs(moves)))
         pending = (factors < 0.5) | (factors > 2)
