@@ -2,6 +2,6 @@
 
 import os
 
-import benchmarks  # noqa: F401 (keys numba's cache on the kernels, and keeps BLAS to one thread)
+import benchmarks  # noqa: F401 (keeps BLAS to one thread)
 
 os.environ["MPLBACKEND"] = "Agg"

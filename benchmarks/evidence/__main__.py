@@ -13,6 +13,7 @@ from benchmarks import ROOT
 from benchmarks.evidence import (
     comparisons,
     conn_toint,
+    conn_toint_time,
     crossover,
     growth,
     large,
@@ -22,7 +23,9 @@ from benchmarks.evidence import (
     peer_counts,
     scores,
     solution_time,
+    sparse_fits,
     startup,
+    waiting,
 )
 from benchmarks.evidence.job import Job
 
@@ -34,18 +37,27 @@ class Section(NamedTuple):
 
 SECTIONS = {
     "peers": Section(peer_counts.measure, ("nlopt", "Py-BOBYQA", "cma", "optimagic")),
-    "scores": Section(scores.measure, ("optimagic",)),
+    "held-out": Section(scores.measure_held_out, ("optiprofiler",)),
+    "sparse-held-out": Section(sparse_fits.measure_held_out),
+    "scores": Section(scores.measure, ("optimagic", "optiprofiler")),
+    "fit-scores": Section(scores.measure_fits, ("optimagic",)),
+    "constrained-scores": Section(scores.measure_constrained, ("optiprofiler",)),
+    "changed": Section(scores.measure_changed, ("optimagic",)),
     "crossover": Section(crossover.measure, ("nlopt",)),
-    "lynx-hare": Section(lynx_hare.measure, ("nlopt",)),
+    "lynx-hare": Section(lynx_hare.measure, ("nlopt", "DFO-LS")),
     "overhead": Section(overhead.measure, ("nlopt",)),
     "solution-time": Section(solution_time.measure, ("nlopt",)),
     "memory": Section(large.measure_memory),
+    "sparse-fits": Section(sparse_fits.measure),
     "limits": Section(large.measure_limits),
     "growth": Section(growth.measure),
     "start-up": Section(startup.measure),
     "conn-toint": Section(conn_toint.measure, ("optimagic",)),
+    "conn-toint-time": Section(conn_toint_time.measure, ("nlopt",)),
     "versus-scipy": Section(comparisons.measure_versus_scipy, ("optimagic",)),
     "multimodal": Section(comparisons.measure_multimodal),
+    "rounds": Section(waiting.measure_rounds, ("optimagic",)),
+    "cluster": Section(waiting.measure_cluster, ("distributed",)),
     "parallel": Section(comparisons.measure_parallel, ("joblib",)),
 }
 USUAL = [name for name in SECTIONS if name != "peers"]

@@ -5,25 +5,35 @@ import numpy as np
 from benchmarks.evidence import pictures
 from benchmarks.evidence.job import Job
 from benchmarks.evidence.page import table
-from benchmarks.peers import PEERS
-from benchmarks.problems import Problem
-from benchmarks.scoring import evaluations_needed, fastdfo_solver
-from examples.lynx_hare import START, misfit
+from benchmarks.peers import FIT_PEERS, PEERS
+from benchmarks.problems import Array, Function, Problem
+from benchmarks.scoring import Solver, evaluations_needed, fastdfo_solver, fit_solver
+from examples import lynx_hare
 
 TARGET = 594.7452
+START = np.array(list(lynx_hare.START.values()))
+DATA = lynx_hare.read_pelts()
+
+
+def residuals(x: Array) -> Array:
+    return np.broadcast_to(lynx_hare.residuals(x, *DATA), DATA[1].size)
+
+
+def misfit(x: Array) -> float:
+    return np.sum(residuals(x) ** 2)
 
 
 def measure(job: Job) -> str:
-    x0, budget = np.array(list(START.values())), job.choose(3_500, 30)
-    plain, scaled = Problem(misfit, x0), Problem(lambda u: misfit(u * x0), np.ones(x0.size))
-    runs = {
-        f"`{method}`": [(fastdfo_solver(method), plain), (fastdfo_solver(method, x_scale=x0), plain)]
-        for method in ("auto", "conn-toint")
-    }
-    for peer in ("nlopt-newuoa", "scipy-cobyqa", "scipy-lbfgsb-fd", "scipy-nelder-mead"):
-        runs[pictures.name_of(peer)] = [(PEERS[peer], plain), (PEERS[peer], scaled)]
-    rows = [
-        [label, *(evaluations_needed(solve, problem, [TARGET], budget)[0] for solve, problem in pair)]
-        for label, pair in runs.items()
+    def needed(solve: Solver, fun: Function) -> list[int | None]:
+        plain, scaled = Problem(fun, START), Problem(lambda u: fun(u * START), np.ones(START.size))
+        return [evaluations_needed(solve, problem, [TARGET], budget)[0] for problem in (plain, scaled)]
+
+    budget = job.choose(3_500, 30)
+    rows = [["`least_squares`", *needed(fit_solver, residuals)]]
+    rows += [[peer, *needed(FIT_PEERS[peer], residuals)] for peer in FIT_PEERS]
+    rows += [
+        [f"`minimize`, `{name}`", *needed(fastdfo_solver(name), misfit)] for name in ("auto", "conn-toint")
     ]
+    for peer in ("nlopt-newuoa", "scipy-cobyqa", "scipy-lbfgsb-fd", "scipy-nelder-mead"):
+        rows.append([pictures.name_of(peer), *needed(PEERS[peer], misfit)])
     return table([f"Evaluations, of at most {budget:,}", "As it stands", "Scaled"], rows)

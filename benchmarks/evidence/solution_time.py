@@ -14,7 +14,7 @@ from benchmarks.evidence.page import figure, table
 from benchmarks.peers import PEERS
 from benchmarks.problems import Array, Function, Problem
 from benchmarks.scoring import TAUS, Solver, budget_of, evaluations_needed, fastdfo_solver, read_record
-from benchmarks.sets import SETS
+from benchmarks.sets import load
 
 TAU = 1e-5
 COSTS = {"1 µs": 1e-6, "100 µs": 1e-4, "10 ms": 1e-2}
@@ -47,7 +47,7 @@ def measure(job: Job) -> str:
 
 def _efforts(solve: Solver, set_name: str) -> Array:
     """A row for each problem: the evaluations, and the solver's own seconds."""
-    record, problems = read_record(set_name), SETS[set_name]()
+    record, problems = read_record(set_name), load(set_name)
     tasks = [
         (problems[name], targets[TAUS.index(TAU)])
         for name, targets in zip(record.names, record.targets, strict=True)

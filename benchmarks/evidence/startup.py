@@ -13,9 +13,22 @@ from benchmarks.evidence.page import table
 YARDSTICK = "import scipy.optimize, numba; numba.njit(lambda: None)()"
 RUN = """
 import numpy as np, fastdfo
-result = fastdfo.minimize(lambda x: np.sum((x - 1) ** 2) + (x[0] * x[1] - 1) ** 2, np.linspace(2, 3, {n}))
+x0 = np.linspace(2, 3, {n})
+residuals = lambda x: np.append(x - 1, x[0] * x[1] - 1)
+fun = lambda x: np.sum(residuals(x) ** 2)
+result = fastdfo.{call}
 assert result.success, result
 """
+PLAIN = "minimize(fun, x0)"
+RUNS = {
+    "n = 2": RUN.format(n=2, call=PLAIN),
+    "n = 40": RUN.format(n=40, call=PLAIN),
+    "n = 2 with bounds": RUN.format(n=2, call="minimize(fun, x0, bounds=[(1.5, 4), (0, 4)])"),
+    "A fit, n = 2": RUN.format(n=2, call="least_squares(residuals, x0)"),
+    "A nonlinear constraint, n = 2": RUN.format(
+        n=2, call="minimize(fun, x0, constraints=dict(type='ineq', fun=lambda x: x @ x - 4))"
+    ),
+}
 AT_ONCE = 3
 
 
@@ -29,12 +42,12 @@ def measure(job: Job) -> str:
         unit = typical(YARDSTICK, scratch)
         rows.append(("The yardstick", unit))
         rows.append(("`import fastdfo` alone", typical("import fastdfo", scratch)))
-        for n in job.choose((2, 40), (2,)):
-            code, cache = RUN.format(n=n), f"{scratch}/{n}"
-            rows.append((f"n = {n}, empty cache", _seconds(code, cache)))
-            rows.append((f"n = {n}, later", typical(code, cache)))
+        for number, (label, code) in enumerate(job.choose(RUNS, {"n = 2": RUNS["n = 2"]}).items()):
+            cache = f"{scratch}/{number}"
+            rows.append((f"{label}, empty cache", _seconds(code, cache)))
+            rows.append((f"{label}, later", typical(code, cache)))
         if not job.quick:
-            code, cache = RUN.format(n=2), f"{scratch}/shared"
+            code, cache = RUNS["n = 2"], f"{scratch}/shared"
             label = f"n = 2, {AT_ONCE} processes at once on an empty cache, until all have succeeded"
             rows.append((label, _seconds(code, cache, AT_ONCE)))
             rows.append(("n = 2, later, on the cache that they left", typical(code, cache)))

@@ -1,10 +1,13 @@
 """Imports go one way, and the heavy ones wait until they are needed."""
 
 import ast
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
+from importlib import import_module
 from importlib.util import resolve_name
+from inspect import signature
 from pathlib import Path
 
 import pytest
@@ -61,6 +64,55 @@ def test_no_part_imports_one_above_or_beside_it():
         if part_of(other) != part_of(module) and DEPTH[part_of(other)] <= DEPTH[part_of(module)]
     ]
     assert wrong == []
+
+
+# A family of methods may import itself, and those named here.
+SHARED = {"sensing", "trust_region"}
+FAMILIES = {
+    "sensing": set(),
+    "trust_region": {"sensing"},
+    "quadratic": SHARED,
+    "subspace": SHARED,
+    "conn_toint": set(),
+    "scalar": {"textbook"},
+    "textbook": {"scalar"},
+    "direct": {"textbook"},
+    "gradient": {"textbook"},
+    "global_search": {"auto", "direct", "sensing", "textbook"},
+}
+
+
+def test_a_family_of_methods_reaches_only_into_shared_parts():
+    def family(module):
+        return [*module.split("."), "", ""][2] if part_of(module) == "methods" else ""
+
+    folders = {path.parent.name for path in (PACKAGE / "methods").glob("*/__init__.py")}
+    assert folders == set(FAMILIES), "Give the new family a place in FAMILIES."
+    wrong = [
+        f"{module} imports {other}"
+        for module, others in IMPORTS.items()
+        for other in others & set(MODULES)
+        if family(module) in FAMILIES and family(other) not in {"", family(module), *FAMILIES[family(module)]}
+    ]
+    assert wrong == []
+
+
+def kernels_picked():
+    """The module and the name of each kernel that a method spells out."""
+    text = "".join(
+        path.read_text("utf-8") for module, path in MODULES.items() if part_of(module) == "methods"
+    )
+    return sorted(set(re.findall(r"(?<![\w.])kernels\.(\w+\.\w+)\.(\w+)", text)))
+
+
+def test_each_kernel_that_a_method_picks_has_a_twin_with_the_same_parameters():
+    picked = kernels_picked()
+    assert ("trust_region.ball", "minimize_in_ball") in picked
+    for module, name in picked:
+        kernel, twin = (
+            getattr(import_module(f"fastdfo.{top}.{module}"), name) for top in ("kernels", "reference")
+        )
+        assert list(signature(kernel).parameters) == list(signature(twin).parameters), name
 
 
 def test_no_modules_import_each_other():
