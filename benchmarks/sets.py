@@ -13,6 +13,7 @@ from benchmarks import cutest
 from benchmarks.applied_problems import applied, applied_fits
 from benchmarks.bounded_problems import bounded, bounded_held_out
 from benchmarks.held_out_problems import held_out, held_out_large
+from benchmarks.nist_problems import nist_fits
 from benchmarks.problems import (
     Problems,
     boxed,
@@ -56,8 +57,13 @@ CONSTRAINED: Sets = {
     "constrained-noisy": lambda: noisy(cutest.listed_in("constrained-noisy")),
     "constrained-medium": partial(cutest.listed_in, "constrained-medium"),
 }
-HELD_OUT: Sets = {"applied-held-out": held_out, "applied-held-out-large": held_out_large}
-HELD_OUT["cutest-bounds-held-out"] = bounded_held_out
+HELD_OUT: Sets = {
+    "applied-held-out": held_out,
+    "applied-held-out-large": held_out_large,
+    "cutest-bounds-held-out": bounded_held_out,
+    "fit-nist": nist_fits,
+    "constrained-held-out": partial(cutest.listed_in, "constrained-held-out"),
+}
 SETS = MINIMA | FITS | CONSTRAINED | HELD_OUT
 
 CHANGES: dict[str, Callable[[Problems], Problems]] = {

@@ -1,4 +1,4 @@
-"""`least_squares`: its scores, its own time beside DFO-LS's, and how that grows with the residuals."""
+"""`least_squares`: its own time beside DFO-LS's, and how that grows with the residuals."""
 
 from time import process_time
 
@@ -8,36 +8,12 @@ from benchmarks.evidence.job import Job
 from benchmarks.evidence.page import table
 from benchmarks.peers import FIT_PEERS
 from benchmarks.problems import Array, Problem
-from benchmarks.scoring import (
-    Solver,
-    compare,
-    count_evaluations,
-    fit_solver,
-    read_record,
-    score,
-    solved,
-)
-from benchmarks.sets import CHANGES, FITS
+from benchmarks.scoring import Solver, fit_solver
 
-SOLVED_TO = 1e-5
 EVALUATIONS_PER_VARIABLE = 20  # at most, in a timed run
 
 
-def measure_scores(job: Job) -> str:
-    """Each set as it is, with the origin moved, and in mixed units."""
-    rows = []
-    for name in job.choose(list(FITS), ["fit-more-wild-bounds"]):
-        record = read_record(name)
-        counts = [count_evaluations(fit_solver, f"{name}:{change}") for change in CHANGES]
-        plain, *changed = (f"{score(compare(ours, record)):.2g}" for ours in counts)
-        most = max(solved(theirs, SOLVED_TO) for theirs in record.peers.values())
-        tally = f"{solved(counts[0], SOLVED_TO)} / {most} / {len(record.names)}"
-        rows.append([f"`{name}`", f"**{plain}**", *changed, tally])
-    header = ["Set", "Score", *(f"`:{change}`" for change in CHANGES if change)]
-    return table([*header, "Solved to 1e-5: fastdfo / most by a peer / problems"], rows)
-
-
-def measure_time(job: Job) -> str:
+def measure(job: Job) -> str:
     """The time an evaluation outside the function, on a dense fit."""
     sizes, lengths, patience = job.choose(
         ((5, 20, 100), (100, 1_000, 10_000, 100_000), 1.0), ((3,), (50,), 0)

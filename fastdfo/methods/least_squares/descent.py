@@ -24,6 +24,9 @@ MOST_DOUBT = 10.0
 LOOK = 0.25  # in radii
 GROUPS = 6  # of looks, to cover every direction
 LARGE_GAIN, SMALL_GAIN, NO_GAIN = 0.3, 1e-3, 1e-9  # of the cost
+NEARLY, AT_REST = 0.1, 0.01  # of the gain that `tol` allows: promises that call for a survey, and for the end
+SURVEY = 0.03  # times the root of `tol`: the relative length of a survey's probes
+INSIDE = 0.9  # in radii
 GOOD_RATIO = 0.7
 KEEP, LEAST_SHRINK = 0.4, 0.15  # the least factors on the radius after a fair step, and after a poor one
 LEAST_GROWTH, MOST_GROWTH, TOLERATED_MISS = 1.5, 30.0, 0.3
@@ -46,6 +49,10 @@ class Descent:
         self._blur.refit()
         self._strays: Strays | None = Strays(model)
         self._wall: Array | None = None
+        self._first, self._surveyed = (
+            float(model.best),
+            math.inf,
+        )  # the cost at the start, and at the last survey
         self._looks = 0  # points chosen for the sample's sake, since the last step
 
     def steps(self) -> Steps[Outcome | None]:
@@ -61,15 +68,22 @@ class Descent:
             is_settled = not (length * room > 1 and promised > 100 * ROUNDING * best)
             is_large = promised >= LARGE_GAIN * best and not has_arrived and (promised > 0 or not level)
             is_short = room <= 1 or ((is_settled or length < rules.SHORT_STEP) and not is_large)
+            slight = 0.0 if level else self._tol * min(best, self._first - best)
+            is_surveyed = self._surveyed - best <= slight
 
-            if is_settled and is_large and room > LAST_ROOM and not level:  # the residuals are vanishing
+            if promised < (AT_REST if is_surveyed else NEARLY) * slight and length < INSIDE:
+                if is_surveyed:
+                    return Outcome(Status.CONVERGED)
+                yield from self._survey()
+            elif is_settled and is_large and room > LAST_ROOM and not level:  # the residuals are vanishing
                 if promised > 0:
                     yield from self._evaluate(model.point[None], length)
                 has_arrived = True
                 yield from self._leap(0.1 * LAST_ROOM / room)
             elif (is_short or was_poor) and self._looks <= model.n and model.doubt() > MOST_DOUBT:
                 was_poor = False
-                yield from self._look(LOOK, self._group * (2 if is_short and model.n > FEW_VARIABLES else 1))
+                most = self._group * (2 if is_short and model.n > FEW_VARIABLES else 1)
+                yield from self._look(LOOK, self._batch_size, most)
             elif room <= 1 or (is_settled and room <= LAST_ROOM and not level):
                 return Outcome(Status.NOISE_LIMIT if level else Status.CONVERGED)
             elif self._is_blurred() and (is_short or promised < level):
@@ -148,10 +162,10 @@ class Descent:
             return self.model.point[None]
         return plan_round(self.model, self._batch_size, 2.5 if self._is_blurred() else length, self._wall)
 
-    def _look(self, length: float, most: int) -> Steps[None]:
+    def _look(self, length: float, least: int, most: int) -> Steps[None]:
         """Evaluate where the Jacobian is least known. Residuals that stay just the same may be rounded."""
         model = self.model
-        directions = doubtful_directions(model, self._batch_size, most, MOST_DOUBT)
+        directions = doubtful_directions(model, least, most, MOST_DOUBT)
         self._looks += len(directions)
         best = model.best
         values = yield from self._evaluate(points_about(model, 0.0, length * directions, self._wall), length)
@@ -167,11 +181,18 @@ class Descent:
         yield from self._evaluate(points_about(model, 0.0, LOOK * np.eye(model.n), self._wall), LOOK)
         self._looks = 0
 
+    def _survey(self) -> Steps[None]:
+        """Look in every direction, at so short a distance that the slopes will be all but exact."""
+        model, self._surveyed = self.model, float(self.model.best)
+        length = min(SURVEY * math.sqrt(self._tol) / (self._room() * self._tol), LOOK)
+        yield from self._evaluate(points_about(model, 0.0, length * np.eye(model.n), self._wall), length)
+        self._looks = 0
+
     def _sample_through_noise(self, length: float) -> Steps[None]:
         """A smaller region would show only noise. Sample its rim, and every third time the minimiser."""
         self._looks = 0
         if self._batch_size == 1 and (self.model.fits % 3 or not length):
-            yield from self._look(1.0, self._group)
+            yield from self._look(1.0, self._group, self._group)
         else:
             yield from self._evaluate(self._round(length), 1.0)
         self._resize(1.0)

@@ -113,6 +113,9 @@ class FitModel(OutputModel):
         through_x = np.linalg.norm(self.slopes, axis=1).dot(np.abs(self.centre) / self._lengths)
         return 1000 * ROUNDING * float(np.linalg.norm(self.residuals) + through_x)
 
+    def steps_to(self, points: Array) -> Array:
+        return (points - self.centre) / (self.radius * self.axes)
+
     def stretch(self, factors: Array) -> None:
         self.frame[0] *= factors
         self.frame[1] /= factors

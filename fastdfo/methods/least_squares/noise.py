@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from fastdfo.methods.least_squares.blur import Blur
-from fastdfo.methods.least_squares.model import FitModel
+from fastdfo.methods.least_squares.model import FEW_VARIABLES, FitModel
 from fastdfo.methods.sensing.noise import inwards, oblique
-from fastdfo.methods.trust_region.watch import NOISE_SHARE, PATIENCE, SHORTER, SMOOTH_POWER
+from fastdfo.methods.trust_region.watch import NOISE_SHARE, SHORTER, SMOOTH_POWER
 from fastdfo.protocol import Evaluation, Steps
 from fastdfo.protocol.batches import Array
 
@@ -15,7 +15,7 @@ LINE = 0.002  # of a step: the distance at which noise is sought
 BEHIND = 1.37  # uneven, so that the line cannot keep step with a grid
 WIDENING, MOST_WIDENINGS = 10.0, 9
 FAINT = 1e-7  # of the first cost
-FAINT_PATIENCE = 3  # times n + 2 points
+FAINT_PATIENCE, MORE_PATIENCE = 2, 8  # times n + 2 points; the second as if there were few variables
 
 
 class ResidualWatch:
@@ -62,7 +62,10 @@ class ResidualWatch:
         self._idle, self._counted = self._idle + max(model.taken - self._counted, 1), model.taken
         if model.best < self._mark - 2 * level:
             self._mark, self._idle = model.best, 0
-        if self._idle <= (PATIENCE if level > FAINT * self._first else FAINT_PATIENCE) * (model.n + 2):
+        patience = FAINT_PATIENCE * (model.n + 2)
+        if level > FAINT * self._first:
+            patience += MORE_PATIENCE * (min(model.n, FEW_VARIABLES) + 2)
+        if self._idle <= patience:
             return False
         self._idle, line = 0, self._line(model.radius)
         return (

@@ -16,6 +16,7 @@ from fastdfo.protocol.batches import Array, Probes
 FIRST_PROBE, FIRST_PROBE_IN_NOISE = 0.02, 0.1  # of each variable's size
 MOST_RAISE = 3.0
 EVENING, MOST_STRETCH = 0.8, 10.0  # how far the scales go from the sizes towards equal effects
+LEEWAY, MOST_STRETCH_FROM_ZERO = 2.0, 1e4
 WANTED_EFFECT, LEAST_RADIUS, MOST_RADIUS = 1.4, 0.7, 700.0  # across the first region
 # A probe's effect is the change in the residuals, over their length.
 NO_EFFECT, TOO_MUCH_EFFECT = 1e-8, 100.0
@@ -119,6 +120,10 @@ def _scales(problem: FitProblem, x: Array, sizes: Array, effects: Array) -> Arra
         return np.maximum(sizes * (problem.initial_radius or 1.0), 1e-300)
     ratios = np.where(felt, median(effects[felt].tolist()) / effects, 1.0)
     stretches = np.clip(ratios**EVENING, 1 / MOST_STRETCH, MOST_STRETCH)
+    # A variable that starts at zero has no size of its own, and may be in any unit.
+    if not x.all():
+        equal = np.clip(ratios, 1 / MOST_STRETCH_FROM_ZERO, MOST_STRETCH_FROM_ZERO)
+        np.copyto(stretches, np.clip(stretches, equal / LEEWAY, equal * LEEWAY), where=x == 0)
     stretches *= min(max(WANTED_EFFECT / _typical(effects * stretches), LEAST_RADIUS), MOST_RADIUS)
     if x.min() > 0 or x.max() < 0:  # zero may then be the edge of a model's domain, or a pole
         stretches = np.minimum(stretches, max(1.0, 1 / _typical(effects)))

@@ -15,6 +15,7 @@ FEWEST_VARIABLES = 20
 _PLACES = (0.37, 0.61, 0.23, 0.83)  # along x; shared parameters tend to come first or last
 _STEP = 1e-2  # of the variable's size: long enough for a dense fit to use, and to show through rounding
 _MOST_ROWS = 0.3
+_WIDE = 20  # variables in a row
 _FEWEST_WITH_NOISE = 100  # variables
 
 
@@ -53,4 +54,4 @@ def _pays(n: int, m: int, changed: int) -> bool:
     width = changed * n / m  # of the mean row
     if not dense_method_takes(m, n):
         return changed <= _MOST_ROWS * m and changed * n <= MOST_NONZEROS / 2
-    return width <= max(min(8, n / 5), n / 25)
+    return width <= min(n / 5, max(_WIDE, n / 25))
