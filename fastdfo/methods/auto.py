@@ -1,6 +1,6 @@
 """The two default methods, and the choice between them."""
 
-from fastdfo.methods import quadratic, subspace
+from fastdfo.methods import handover, subspace
 from fastdfo.methods.minimum import checked
 from fastdfo.protocol import Outcome, Problem, Steps
 
@@ -12,7 +12,7 @@ def choose(n: int, batch_size: int) -> str:
 
 
 def solve_quadratic(problem: Problem) -> Steps[Outcome]:
-    return checked(quadratic.solve, problem)
+    return checked(handover.solve, problem)
 
 
 def solve_subspace(problem: Problem) -> Steps[Outcome]:
@@ -22,4 +22,4 @@ def solve_subspace(problem: Problem) -> Steps[Outcome]:
 def solve(problem: Problem) -> Steps[Outcome]:
     """The method that `auto` chooses, unchecked, for the many local searches of a global method."""
     is_small = choose(problem.n, problem.batch_size) == "quadratic"
-    return quadratic.solve(problem) if is_small else subspace.solve(problem)
+    return handover.solve(problem) if is_small else subspace.solve(problem)

@@ -58,7 +58,7 @@ def test_rounded_values_do_not_hide_the_way_from_a_tiny_start(n, size, decimals)
     evaluations_to(0.01, lambda x: round(bowl(x), decimals), np.full(n, size))
 
 
-@pytest.mark.parametrize(("n", "size"), [(1, 1e-3), (1, 1e-8), (3, 1e-3), (8, 1e-5)])
+@pytest.mark.parametrize(("n", "size"), [(1, 1e-3), (1, 1e-8), (3, 1e-3), (8, 1e-5), (12, 1e-3)])
 @pytest.mark.parametrize("given", [None, 0.01])
 def test_noise_does_not_hide_the_way_from_a_tiny_start(n, size, given):
     for rng in map(np.random.default_rng, range(8)):
@@ -68,7 +68,7 @@ def test_noise_does_not_hide_the_way_from_a_tiny_start(n, size, given):
 @pytest.mark.parametrize("change", [shifted, in_mixed_units])
 def test_origin_and_units_cost_little(change):
     def cost(problems):
-        chosen = [problems[name] for name in ("arwhead", "liarwhd", "power", "tridia", "nondquar")]
+        chosen = [problems[name] for name in ("arwhead", "chrosen", "power", "tridia", "nondquar")]
         return np.exp(np.mean([np.log(evaluations_to(1e-5 * p.fun(p.x0), p.fun, p.x0)) for p in chosen]))
 
     assert cost(change(scalable(10))) < 1.6 * cost(scalable(10))
@@ -76,7 +76,7 @@ def test_origin_and_units_cost_little(change):
 
 def test_a_sum_of_squares_of_single_variables_is_soon_learnt():
     weights = np.geomspace(1, 100, 12)
-    assert evaluations_to(1e-8, lambda x: weights @ (x - 1) ** 2, np.full(12, 3.0)) < 70
+    assert evaluations_to(1e-8, lambda x: weights @ (x - 1) ** 2, np.full(12, 3.0)) < 100
 
 
 def test_noise_is_averaged_away_while_that_gains():

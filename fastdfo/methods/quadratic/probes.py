@@ -20,6 +20,7 @@ BY_CHANCE, BY_UNITS = 1.1, 1.8
 NO_EFFECT = 1e-6  # a relative change in f
 WIDENING = 1e3
 MOST_CHANGE = 2.0  # times the size of f, over a scale
+ALIKE, CAUTION = 2.0, 0.5
 MOST_SHORTENINGS, MOST_RETRIES = 3, 8
 USUAL = 0.65  # the quantile of the probes that the feeble ones are compared with
 
@@ -130,7 +131,13 @@ def _scales(guesses: Array, lengths: Array, changes: Array, size: float) -> Arra
     raised = np.fmin(scales * np.sqrt(_usual(effects) / effects), _usual(scales))
     scales = np.where(scales < 0.5 * guesses, scales, np.fmax(scales, raised))
     # One whose slope would change f beyond all proportion is far from zero, and not large.
-    return np.fmin(scales, lengths * np.maximum(MOST_CHANGE * size / changes, 1.0))
+    scales = np.fmin(scales, lengths * np.maximum(MOST_CHANGE * size / changes, 1.0))
+    if not np.count_nonzero(is_cut := scales < 0.5 * guesses):
+        return scales
+    # So are others of its size, though a probe that has jumped over their minimum does not show it.
+    is_alike = np.abs(np.log(guesses[:, None] / guesses[is_cut])) < math.log(ALIKE)
+    least = np.where(is_alike, scales[is_cut], math.inf).min(axis=1)
+    return np.where(least < math.inf, CAUTION * np.minimum(scales, least), scales)
 
 
 def _usual(sizes: Array) -> float:

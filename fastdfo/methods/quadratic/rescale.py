@@ -6,7 +6,7 @@ from fastdfo.methods.quadratic.start import new_model
 from fastdfo.methods.trust_region.descent import VISIBLE
 from fastdfo.methods.trust_region.model import Model
 from fastdfo.protocol import Problem, Steps
-from fastdfo.protocol.batches import Probes
+from fastdfo.protocol.batches import Array, Probes
 
 WIDENING = 4.0
 FARTHEST = 10.0  # times the size of x, or 1
@@ -36,11 +36,23 @@ def _rescaled_model(problem: Problem, old: Model) -> Steps[Model | None]:
         new = (np.abs(values - value) < VISIBLE * level) & (np.abs(moves) < farthest) & (wider != coordinates)
         coordinates[new] = wider[new]
         values[new] = yield Probes(x, new.nonzero()[1], wider[new])
-    if not values.min() < value - level:
+    joint = _lowest_on_parabolas(x, coordinates, values - value)
+    joint_value = yield joint
+    if not min(values.min(), joint_value) < value - level:
         return None
     model = new_model(problem, x, value, np.maximum(np.abs(coordinates - x).max(axis=0), widths), old.noise)
     for side, i in zip(*np.nonzero((values < np.inf) & (values != value)), strict=True):
         point = x.copy()
         point[i] = coordinates[side, i]
         model.add(point, float(values[side, i]))
+    if joint_value < np.inf:
+        model.add(joint, joint_value)
     return model
+
+
+def _lowest_on_parabolas(x: Array, coordinates: Array, rises: Array) -> Array:
+    """Each variable where it is lowest between its two probes. Gains that noise hides singly may add up."""
+    (a, b), (slope_a, slope_b) = coordinates - x, rises / (coordinates - x)
+    half_curvature = (slope_b - slope_a) / (b - a)
+    lowest = x + 0.5 * (a - slope_a / half_curvature)
+    return np.where((half_curvature > 0) & np.isfinite(lowest), np.clip(lowest, *coordinates), x)

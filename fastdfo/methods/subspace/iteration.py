@@ -24,6 +24,7 @@ from fastdfo.protocol.status import Status
 NEAR = 10.0  # scales: the most that a variable's size counts for in the spacing of probes under noise
 UNLIKE = 1.5  # a spread of the second derivatives about what was learnt, at which all are measured
 LOUD = 1e-6  # a relative level of noise, from which differences of gradients are mostly noise
+SHORTFALL = 0.3  # of the way to a bound
 FORWARD_GAIN = 20.0  # times n noise levels: an iteration that gains less is followed by central differences
 
 SLANTED = Outcome(
@@ -77,6 +78,8 @@ class Iteration:
     def _step(self, gradient: Gradient) -> Steps[Step]:
         x, value = self.x, self.value
         yield from self._move(gradient, gradient.is_central)
+        if self.problem.bounded:
+            yield from self._stop_short_of_bounds(x)
         s, gain, level = self.x - x, value - self.value, self.noise.report(self.value)
         is_short = bool((np.abs(s) <= self.problem.tol * self._sizes()).all())
         has_stalled = is_short or abs(gain) <= 4 * ROUNDING * abs(self.value)
@@ -84,6 +87,15 @@ class Iteration:
         if s.any():
             self._reach = s
         return Step(x, value, s, gain, level, has_stalled)
+
+    def _stop_short_of_bounds(self, before: Array) -> Steps[None]:
+        """A bound often guards a pole, as of a logarithm. A variable that lands there crawls back."""
+        x = self.x
+        has_landed = ((x == self.problem.lower) | (x == self.problem.upper)) & (x != before)
+        if has_landed.any():
+            short = np.where(has_landed, x + SHORTFALL * (before - x), x)
+            if (value := (yield short)) < self.value:
+                self.x, self.value = short, value
 
     def _noise_has_changed(self) -> Steps[bool]:
         """If so, what was learnt under the old belief is dropped."""
