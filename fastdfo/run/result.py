@@ -16,8 +16,8 @@ class Result(OptimizeResult):  # type: ignore[misc]
     ----------
     x : ndarray of shape (n,), or float from `minimize_scalar`
         The best point evaluated or `known`; the start if no value was finite.
-    fun : float
-        Its value; NaN if no value was finite.
+    fun : float, or ndarray of shape (m,) from `least_squares`
+        Its value, or its residuals; NaN if no value was finite.
     success : bool
         Whether the run converged or reached `f_target`.
     status : Status
@@ -33,8 +33,17 @@ class Result(OptimizeResult):  # type: ignore[misc]
     failures : dict
         Why each failed evaluation failed, by its index in `history`.
     noise : float
-        From ``"quadratic"`` and ``"subspace"`` only: the standard deviation of the noise near `x`, or 0.0
-        if none was found.
+        From the default methods only: the standard deviation of the noise near `x`, or 0.0 if none was found.
+    cost : float
+        From `least_squares` only, like the next three: half the summed loss.
+    jac : ndarray or sparse array of shape (m, n)
+        The residuals' derivatives; None if the run ended before it had any.
+    active_mask : ndarray of shape (n,)
+        -1 on a lower bound, 1 on an upper one, and 0 elsewhere.
+    covariance : ndarray of shape (n, n)
+        That of the parameters, as ``pcov`` from SciPy's ``curve_fit``; None if it was not worked out.
+    maxcv : float
+        With constraints only: their largest violation at `x`.
     njev, nhev : int
         From the gradient methods only, each if that derivative was given: the calls of `jac` and `hess`.
     minima : ndarray of shape (m, n)

@@ -195,3 +195,12 @@ def test_a_kink_on_the_way_down_is_no_success(seed):
 def test_a_kink_that_is_the_minimum_is_a_success():
     result = in_the_disc(lambda x: np.abs(x - TARGET * [1, 0.1]).sum())
     assert solves(result, [np.sqrt(0.99), 0.1], 1e-5)
+
+
+def test_failures_by_chance_never_end_a_run_short():
+    for salt in range(30):
+
+        def simulate(x, salt=salt):
+            return (nan, [0, 0]) if hash((*x, salt)) % 5 == 0 else hs71(x)
+
+        assert solves(fastdfo.minimize(simulate, **HS71), HS71_ANSWER, 1e-3)

@@ -6,9 +6,13 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, NonlinearConstraint
 
-from tests.contract.cases import ON_BOTH_BACKENDS, over
+import fastdfo
+from fastdfo import Status
+from fastdfo.methods.least_squares.losses import LOSSES
+from fastdfo.protocol.status import SUCCESSES
+from tests.contract.cases import ON_BOTH_BACKENDS, Case, Spy, over
 from tests.contract.hostile import COORDINATES, WIDTHS, Hostile, hostile_functions
 
 OPTIONS = {
@@ -53,3 +57,57 @@ def test_differences_that_overflow_end_cleanly(case):
     x0 = np.array([1e-300, 1e6, 1e6, 1e-300])
     fun = Hostile("steps", 1e-300, "mostly", 1.7e308, x0)
     replace(case, n=4).checked(fun, x0, noise=(0, 0.1), tol=0, initial_radius=1e-12, x_scale=1e-6, maxfev=60)
+
+
+def draw_run(data, sizes):
+    """A start, and the keywords that every kind of run takes."""
+    x0 = data.draw(vectors(COORDINATES, data.draw(st.sampled_from(sizes), "n")), "x0")
+    keywords = data.draw(st.fixed_dictionaries({}, optional=OPTIONS), "options")
+    keywords["maxfev"] = data.draw(st.just(300) | st.integers(1, 300), "maxfev")
+    keywords["batch_size"] = data.draw(st.sampled_from([1, 2, 8, 32]), "batch_size")
+    if data.draw(st.booleans(), "bounded"):
+        keywords["bounds"] = data.draw(boxes(x0, finite=False), "bounds")
+    return x0, keywords
+
+
+def assert_within_limits(result, spy, keywords):
+    points, box = np.array(spy.points), keywords.get("bounds", Bounds())
+    assert np.array_equal(result.history.x, points) and len(points) <= keywords["maxfev"]
+    assert np.isfinite(points).all() and ((box.lb <= points) & (points <= box.ub)).all()
+    assert result.status is not Status.UNFINISHED and result.success is (result.status in SUCCESSES)
+
+
+@given(data=st.data())
+@settings(max_examples=150)
+def test_any_run_in_rounds_ends_cleanly(data):
+    x0, keywords = draw_run(data, [1, 2, 5, 20])
+    Case("auto", x0.size).checked(data.draw(hostile_functions(x0)), x0, **keywords)
+
+
+@given(data=st.data())
+@settings(max_examples=150)
+def test_any_fit_ends_cleanly(data):
+    x0, keywords = draw_run(data, [1, 2, 5, 30])
+    hostile, with_own = data.draw(hostile_functions(x0)), data.draw(st.booleans(), "a residual for each")
+    spy = Spy(lambda x: np.append(hostile(x), x - 1 if with_own else []))
+    result = fastdfo.least_squares(spy, x0, loss=data.draw(st.sampled_from(list(LOSSES))), **keywords)
+    assert_within_limits(result, spy, keywords)
+    if np.isfinite(result.history.fun).any():
+        assert result.cost == np.nanmin(result.history.fun)
+        assert np.array_equal(result.fun, spy(result.x))
+    else:
+        assert not result.success
+
+
+@given(data=st.data())
+@settings(max_examples=150)
+def test_any_constrained_run_ends_cleanly(data):
+    x0, keywords = draw_run(data, [1, 2, 5, 52])
+    fun, limited = (data.draw(hostile_functions(x0)) for _ in range(2))
+    spy, limits = Spy(lambda x: (fun(x), limited(x))), data.draw(st.sampled_from([(-np.inf, 1), (1, 1)]))
+    constraint = NonlinearConstraint(None, *limits)
+    result = fastdfo.minimize(spy, x0, constraints=constraint, feasibility_tol=1e-6, **keywords)
+    assert_within_limits(result, spy, keywords)
+    if result.success:
+        value, output = spy(result.x)
+        assert result.fun == value and limits[0] - 1e-6 <= output <= limits[1] + 1e-6

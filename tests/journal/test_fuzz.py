@@ -7,10 +7,13 @@ import re
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
+import fastdfo
 from fastdfo import JournalError, read_journal
 from fastdfo.run.journal.reader import read
 from tests.journal.outputs import Squares, run_with_outputs
@@ -32,15 +35,15 @@ JSON = st.recursive(
 
 
 @st.composite
-def with_bytes_changed(draw):
-    text = draw(TEXTS)
+def with_bytes_changed(draw, texts=TEXTS):
+    text = draw(texts)
     start = draw(st.integers(0, len(text)))
     return text[:start] + draw(st.binary(max_size=4)) + text[start + draw(st.integers(0, 40)) :]
 
 
 @st.composite
-def with_a_field_changed(draw):
-    lines = draw(TEXTS).splitlines(keepends=True)
+def with_a_field_changed(draw, texts=TEXTS):
+    lines = draw(texts).splitlines(keepends=True)
     k = draw(st.integers(0, len(lines) - 1))
     line = json.loads(lines[k])
     line[draw(st.sampled_from(sorted(line) + FIELDS))] = draw(NUMBERS | JSON | PACKED)
@@ -118,3 +121,41 @@ def test_a_huge_n_takes_no_memory():
     header = b'{"format":"fastdfo journal","version":1,"n":2000000000}\n'
     with pytest.raises(JournalError, match='line 2: "x0"'):
         read(io.BytesIO(header + LINES[1]), "huge")
+
+
+def fit(**keywords):
+    return fastdfo.least_squares(lambda x: np.sin(x[0] * np.arange(40)) - x[1], [1, 2], **keywords)
+
+
+def design(**keywords):
+    limits = [NonlinearConstraint(None, 0, 1), LinearConstraint([1, 1], 0, 9)]
+    return fastdfo.minimize(lambda x: (x.sum(), x @ x), [1, 2], constraints=limits, **keywords)
+
+
+def rounds(**keywords):
+    return fastdfo.minimize(lambda x: x @ x if x[0] > 0.5 else np.nan, [1, 2], batch_size=4, **keywords)
+
+
+@pytest.fixture(scope="module", params=[fit, design, rounds])
+def finished(request, tmp_path_factory):
+    """A call, its journal, and its history."""
+    path = tmp_path_factory.mktemp("finished") / "run.jsonl"
+    history = request.param(journal=path, tol=1e-2).history
+    return request.param, path.read_bytes(), history
+
+
+@settings(max_examples=150)
+@given(data=st.data())
+def test_damage_to_any_kind_of_run_never_passes_for_a_value(tmp_path_factory, finished, data):
+    (call, text, history), path = finished, tmp_path_factory.getbasetemp() / "damaged.jsonl"
+    texts = st.just(text)
+    path.write_bytes(text := data.draw(with_bytes_changed(texts) | with_a_field_changed(texts)))
+    try:
+        before = read_journal(path)
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            call(journal=path, tol=1e-2)
+    except JournalError:
+        assert path.read_bytes() == text
+    else:
+        true = {x.tobytes(): value.tobytes() for x, value in zip(history.x, history.fun, strict=True)}
+        assert all(true[before.point(k).tobytes()] == before.fun[k].tobytes() for k in range(len(before)))

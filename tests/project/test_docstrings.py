@@ -29,10 +29,10 @@ EXPORTS = {
 }
 CLASSES = {name: item for name, item in EXPORTS.items() if inspect.isclass(item)}
 PUBLIC = EXPORTS | {
-    f"{name}.{key}": member
+    f"{name}.{key}": getattr(cls, key)
     for name, cls in CLASSES.items()
     for key, member in vars(cls).items()
-    if inspect.isfunction(member) and not key.startswith("_")
+    if (inspect.isfunction(member) or isinstance(member, classmethod)) and not key.startswith("_")
 }
 # A run makes these, so their constructors are private.
 NOT_BUILT_BY_USERS = (fastdfo.History, fastdfo.Result, BaseException, Enum)

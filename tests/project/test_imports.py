@@ -73,6 +73,9 @@ FAMILIES = {
     "trust_region": {"sensing"},
     "quadratic": SHARED,
     "subspace": SHARED,
+    "minimum": {"sensing", "subspace"},  # for its L-BFGS matrix
+    "least_squares": SHARED | {"minimum"},
+    "constrained": SHARED | {"auto"},
     "conn_toint": set(),
     "scalar": {"textbook"},
     "textbook": {"scalar"},

@@ -35,7 +35,8 @@ def written(value):
 
 
 def named_parameters(function):
-    return [p for p in inspect.signature(function).parameters.values() if p.kind is not p.VAR_KEYWORD]
+    parameters = inspect.signature(function).parameters.values()
+    return [p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.POSITIONAL_ONLY)]
 
 
 def call_of(function):
@@ -45,8 +46,8 @@ def call_of(function):
 
 
 def members(cls):
-    public = {name: member for name, member in vars(cls).items() if not name.startswith("_")}
-    return {call_of(member) if inspect.isfunction(member) else name for name, member in public.items()}
+    public = {name: getattr(cls, name) for name in vars(cls) if not name.startswith("_")}
+    return {call_of(member) if callable(member) else name for name, member in public.items()}
 
 
 def short_run(method, **keywords):
@@ -58,7 +59,9 @@ def test_each_public_name_has_a_section():
 
 
 @pytest.mark.parametrize(
-    "functions", [(fastdfo.minimize, read_settings), (fastdfo.minimize_scalar,)], ids=["minimize", "scalar"]
+    "functions",
+    [(fastdfo.minimize, read_settings), (fastdfo.least_squares,), (fastdfo.minimize_scalar,)],
+    ids=["minimize", "fit", "scalar"],
 )
 def test_the_arguments_and_their_defaults(functions):
     listed = {name: default for name, (default, _) in table(functions[0].__name__).items()}
@@ -88,6 +91,8 @@ def test_the_scalar_methods_and_options():
 def test_the_fields_of_a_result():
     results = [short_run(name) for name in METHODS]
     results.append(short_run("newton", jac=lambda x: 2 * x, hess=lambda x: 2 * np.eye(2)))
+    results.append(short_run("auto", constraints={"type": "ineq", "fun": lambda x: x[0]}))
+    results.append(fastdfo.least_squares(lambda x: x, [1.0, 2.0], maxfev=5, backend="numpy"))
     assert set(table("Result")) == members(fastdfo.Result).union(*results)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fastdfo import Optimizer
+from fastdfo import Optimizer, minimize
 from tests.run.cases import COMPASS, X0, assert_same, bowl, run
 
 LOWS, HIGHS = [0, 0, 0], [0.5, 1, 2]
@@ -69,3 +69,12 @@ def test_another_librarys_argument_gets_ours(name, words):
 
 def test_a_result_offers_plot_for_completion():
     assert {"x", "history", "plot"} <= set(dir(run(maxfev=1)))
+
+
+def test_two_sides_that_pass_for_two_pairs_get_a_warning_if_x0_gives_them_away():
+    def nearest_to_one(x0, bounds):
+        return minimize(lambda x: np.sum((x - 1) ** 2), x0, bounds=bounds, backend="numpy").x
+
+    with pytest.warns(RuntimeWarning, match=r"pair for each variable.*Bounds\(lows, highs\)"):
+        assert nearest_to_one([3, 4], ([-5, 0], [6, 9])) == pytest.approx([0, 6])
+    assert nearest_to_one([-1, 7], ([-5, 0], [6, 9])) == pytest.approx([0, 6])

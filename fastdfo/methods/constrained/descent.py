@@ -52,7 +52,7 @@ class Descent:
         if outcome.status is Status.CONVERGED and (yield from self._watch.finds_rounded_values()):
             outcome = yield from self._iterate()
         is_kinked = outcome.status is Status.CONVERGED and self._kinks.is_kinked
-        is_hemmed_in = len(self._failures.near()) > models.n
+        is_hemmed_in = self._failures.are_near()
         u, outputs = models.centre.copy(), models.outputs[0].copy()
         return Ending(outcome, u, outputs, models.jacobian, self._merit, is_kinked, is_hemmed_in)
 

@@ -26,7 +26,7 @@ class Merit:
         self._limits, self._least_penalty = limits, least_penalty
         self.aims = np.array([np.append(-math.inf, limits.lower), np.append(math.inf, limits.upper)])
         self._lower, self._upper = self.aims
-        self.weights = 1 / np.where(slopes > 1e-300, slopes, 1.0)
+        self.weights = 1 / np.where(slopes > 1e-300, np.minimum(slopes, 1e300), 1.0)
         self.penalty = max(1 / self.weights.item(0), least_penalty)
         self.is_constrained = slopes.size > 1
         self._first_weights, self._radius = self.weights.copy(), radius
@@ -92,7 +92,7 @@ class Merit:
             slopes > 1e-300
         )
         if np.count_nonzero(stale):
-            self.weights[stale] = 1 / slopes[stale]
+            self.weights[stale] = 1 / np.minimum(slopes[stale], 1e300)
 
     def adapt(self, plan: Plan) -> bool:
         """Fit the penalty to a step, so that it promises a gain. Returns whether the penalty changed."""

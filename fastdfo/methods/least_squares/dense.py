@@ -58,7 +58,7 @@ class DenseFit:
                 model = descent.model
                 x, value = model.centre.copy(), Evaluation(model.best, model.residuals.copy())
                 site.offer(x, model.best)
-                if before - value > WORTH_A_RESTART * site.gain and len(descent.failures.near()) > model.n:
+                if before - value > WORTH_A_RESTART * site.gain and descent.failures.are_near():
                     continue  # failures can shrink the radius to nothing short of a minimum
                 watch.is_felt[:] = np.linalg.norm(model.jacobian(), axis=0) > FELT * model.jacobian_error()
             if outcome is not None and not EXACT * site.first < value < math.inf:

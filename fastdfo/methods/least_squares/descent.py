@@ -209,7 +209,7 @@ class Descent:
                 values[k] = math.inf
                 failed.append(points[k])
         if len(failed) == len(points):
-            is_first = self._wall is None and not len(self.failures.near())
+            is_first = self._wall is None and not self.failures.are_near()
             # It takes some n failures to find which way a wall faces, and the radius must last until then.
             model.radius *= (
                 0.5 * max(length, 0.5) if is_first else rules.WALL_SHRINK ** (len(failed) / model.n)

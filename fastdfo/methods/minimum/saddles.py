@@ -29,7 +29,10 @@ def leaves_saddle(site: Site, is_free: NDArray[np.bool_], trail: Array) -> Steps
             return True
     if x.size <= FEW_VARIABLES:  # The model of `quadratic` breaks a symmetry by itself.
         return False
-    which, groups = _twins(np.abs([start, x, trail]), (is_free & ~is_still).nonzero()[0])
+    # Twins have moved alike either in the units given, or in those of their starts.
+    marks, moved = np.abs([x - start, trail]), (is_free & ~is_still).nonzero()[0]
+    in_starts = np.abs(np.where(start == 0, 1.0, start))
+    which, groups = max(_twins(marks, moved), _twins(marks / in_starts, moved), key=lambda pair: pair[0].size)
     if not which.size:
         return False
     # Only moves that break the symmetry are in doubt.
@@ -41,7 +44,7 @@ def leaves_saddle(site: Site, is_free: NDArray[np.bool_], trail: Array) -> Steps
 
 def _twins(marks: Array, which: Indices) -> tuple[Indices, Indices]:
     """Those of the variables whose column of marks equals another's, and a number for each such group."""
-    keys = (np.array([1.0, 0.71, 0.37]) @ marks)[which]
+    keys = (np.array([1.0, 0.37]) @ marks)[which]
     order = keys.argsort()
     keys = keys[order]
     is_tie = np.diff(keys) <= SAME * keys[1:]

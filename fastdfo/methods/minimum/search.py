@@ -37,21 +37,24 @@ def search_line(site: Site, proposal: Proposal) -> Steps[Trial]:
     def value_at(power: int, way: int) -> Steps[float]:
         if power not in values:
             # Spare workers try the places that may be wanted next.
-            ladder = [power + way * k for k in range(8)] if way else [0, 1, -1, 2, -2, -3, 3, -4]
-            powers = ladder[: site.problem.batch_size]
+            rungs = [way * k for k in range(8)] if way else [0, 1, -1, 2, -2, -3, 3, -4]
+            powers = [power + rung for rung in rungs[: site.problem.batch_size]]
             found = yield from site.try_points(x + np.outer(GROWTH ** np.array(powers), proposal.step))
             values.update(zip(powers, found.tolist(), strict=True))
         return values[power]
 
-    power, last_length, last_value = 0, 0.0, first
-    value = yield from value_at(0, 0)
+    # Where the slopes all but cancel, the metric can propose a step of any length.
+    reach = float(np.abs(proposal.step / site.magnitudes()).max())
+    start = -math.ceil(math.log(reach, GROWTH)) if 1 < reach < math.inf else 0
+    power, last_length, last_value = start, 0.0, first
+    value = yield from value_at(start, 0)
     while value < last_value - STEEP * promise * (GROWTH**power - last_length) and power < MOST_GROWTHS:
         power, last_length, last_value = power + 1, GROWTH**power, value
         value = yield from value_at(power, 1)
-    while not value < first + MOST_RISE * promise and -MOST_BACKTRACKS < power <= 0:
+    while not value < first + MOST_RISE * promise and -MOST_BACKTRACKS < power - start <= 0:
         power -= 1
         value = yield from value_at(power, -1)
-    if value == math.inf and power > 0:
+    if value == math.inf and power > start:
         power, value = power - 1, last_value
     length = GROWTH**power
     point = site.clip(x + length * proposal.step)

@@ -38,7 +38,7 @@ def _descend(noise: NoiseLevel, problem: Problem, first: float) -> Steps[Outcome
                 break
             model = yield from look_further(problem, model, may_probe=not has_probed or not fruitless)
             has_probed = True
-        elif gain > WORTH_A_RESTART * (first - model.best) and len(descent.failures.near()) > model.n:
+        elif gain > WORTH_A_RESTART * (first - model.best) and descent.failures.are_near():
             # Failures can shrink the radius to nothing short of a minimum. Only a fresh start can tell.
             model = yield from first_model(replace(problem, x0=model.centre, known=None), model.best, noise)
         else:

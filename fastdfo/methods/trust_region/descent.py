@@ -106,7 +106,7 @@ class Descent:
         if value - model.best < PENALTY * (model.largest_rise + abs(model.best)) + 1e-290:
             model.add(model.point, value)
             return True
-        is_first = self._wall is None and not len(self.failures.near())
+        is_first = self._wall is None and not self.failures.are_near()
         self.failures.add(model.point)
         # It takes some n failures to find which way a wall faces, and the radius must last until then.
         model.radius *= 0.5 * max(length, 0.5) if is_first else WALL_SHRINK ** (1 / model.n)

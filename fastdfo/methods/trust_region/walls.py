@@ -11,7 +11,7 @@ from fastdfo.protocol.batches import Array
 
 FAILURES_PER_VARIABLE = 6
 NEAR = 100.0  # in radii
-CAUTIOUS_STEPS = 6
+CAUTIOUS_STEPS = 3
 
 
 class Failures:
@@ -34,6 +34,9 @@ class Failures:
         """The steps that lead to the failures near the centre."""
         steps = self._model.steps_to(np.reshape(self._points, (-1, self._model.n)))
         return steps[_is_near(steps)]
+
+    def are_near(self) -> bool:
+        return bool(self._points) and len(self.near()) > 0
 
     def wall(self) -> Array | None:
         """The plane that best separates the near failures from the good points, if any, for the next step."""
