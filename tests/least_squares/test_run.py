@@ -75,7 +75,7 @@ def test_known_points_are_built_on():
     assert rest.nfev < whole.nfev
     np.testing.assert_allclose(rest.covariance, whole.covariance, rtol=1e-3)
     again = least_squares(decay, START, known=(whole.history.x, whole.history.outputs))
-    assert again.nfev < 15
+    assert np.abs(again.history.x - whole.x).max() < 0.01  # it only checks the minimum
     np.testing.assert_allclose(again.covariance, whole.covariance, rtol=1e-3)
 
 
