@@ -34,7 +34,9 @@ def measure(job: Job) -> str:
             rows.append([kind, Counter(_judge(*make(n, box), units) for make, n, box, units in cases)])
         names = job.choose(("more-wild", "scalable-10", "scalable-40", "applied-100"), ("scalable-10",))
         prices = [[f"`{name}`", *_price_of_the_check(name)] for name in names]
-    verdicts = table(["Runs", *VERDICTS.values()], [[name, *(n[key] for key in VERDICTS)] for name, n in rows])
+    verdicts = table(
+        ["Runs", *VERDICTS.values()], [[name, *(n[key] for key in VERDICTS)] for name, n in rows]
+    )
     header = ["Evaluations for the check, over n + 1", "Median", "Mean"]
     return f"{verdicts}\n\n{table(header, prices)}"
 

@@ -1,7 +1,7 @@
 """Handing a run from `quadratic` to `subspace` once its variables have outgrown their first scales.
 
-The region of `quadratic` follows f's curvature. Where a variable counts by its ratios, as a rate or a variance
-does, the terms beyond the quadratic set its scale, and only `subspace` measures each variable afresh.
+The region of `quadratic` follows f's curvature. Where a variable counts by its ratios, as a rate or a
+variance does, the terms beyond the quadratic set its scale, and only `subspace` measures each one afresh.
 """
 
 import math

@@ -28,7 +28,7 @@ def factorise(
     own = np.fmin(noise, 1e4 * (1 + squares**2)) + 1e-11 * squares + 1e-100
     upper[:] = _cholesky(K + np.diag(squares**5 / reach**6 + 1e-13 * K.diagonal() + own))
     white[:] = solve_triangular(upper, Y, trans="T", check_finite=False).T
-    R = np.linalg.qr(np.vstack([white.T, 1e-6 * np.eye(n)]), mode="r")
+    R = np.asarray(np.linalg.qr(np.vstack([white.T, 1e-6 * np.eye(n)]), mode="r"))
     precision[:] = R * np.sign(R.diagonal())[:, None]
     return 1 + int(squares.argmax())
 
