@@ -7,7 +7,7 @@ from fastdfo.protocol import Outcome, Problem, Steps
 MOST_VARIABLES_FOR_QUADRATIC = 16
 
 
-def choose(n: int, batch_size: int) -> str:
+def choose(n: int) -> str:
     return "quadratic" if n <= MOST_VARIABLES_FOR_QUADRATIC else "subspace"
 
 
@@ -21,5 +21,4 @@ def solve_subspace(problem: Problem) -> Steps[Outcome]:
 
 def solve(problem: Problem) -> Steps[Outcome]:
     """The method that `auto` chooses, unchecked, for the many local searches of a global method."""
-    is_small = choose(problem.n, problem.batch_size) == "quadratic"
-    return handover.solve(problem) if is_small else subspace.solve(problem)
+    return handover.solve(problem) if choose(problem.n) == "quadratic" else subspace.solve(problem)

@@ -89,7 +89,7 @@ SCALAR_METHODS = {
 }
 
 
-def find_method(name: str | Method, n: int, batch_size: int = 1, is_constrained: bool = False) -> Method:
+def find_method(name: str | Method, n: int, is_constrained: bool = False) -> Method:
     """The method of that name for n free variables."""
     if is_constrained:
         if isinstance(name, str) and name.lower() in ("auto", CONSTRAINED.name):
@@ -99,4 +99,4 @@ def find_method(name: str | Method, n: int, batch_size: int = 1, is_constrained:
     if isinstance(name, Method):
         return name
     name = checks.choice("method", name, ["auto", *METHODS])
-    return METHODS[auto.choose(n, batch_size) if name == "auto" else name]
+    return METHODS[auto.choose(n) if name == "auto" else name]

@@ -17,7 +17,7 @@ answered with one, or with a plain +inf if it failed, and a batch with a list of
 from fastdfo.protocol.backend import BACKENDS, Backend, kernels
 from fastdfo.protocol.evaluation import Evaluation, rank
 from fastdfo.protocol.method import ITERATION, Iterate, Method, Outcome, Request, Steps, T
-from fastdfo.protocol.problem import Noise, Problem
+from fastdfo.protocol.problem import Noise, Problem, Tally
 
 __all__ = [
     "BACKENDS",
@@ -32,6 +32,7 @@ __all__ = [
     "Request",
     "Steps",
     "T",
+    "Tally",
     "kernels",
     "rank",
 ]

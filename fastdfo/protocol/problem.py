@@ -17,6 +17,13 @@ class Noise(NamedTuple):
     relative: float
 
 
+@dataclass(slots=True)
+class Tally:
+    """A method may count an iteration here, which is much cheaper than yielding it to the run."""
+
+    iterations: int = 0
+
+
 class _LazyGenerator:
     """A field that takes a generator or its seed. Seeding is slow, so it waits for the first use."""
 
@@ -49,6 +56,7 @@ class Problem:
     jac: Callable[[Array], Array] | None = None
     hess: Callable[[Array], Array] | None = None
     to_user: Callable[[Array], Array] = np.array  # for points that go into `report`
+    tally: Tally | None = None  # given if nobody watches the iterations
     report: dict[str, Any] = field(default_factory=dict)  # further fields of the result, kept current
 
     @property

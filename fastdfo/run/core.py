@@ -12,7 +12,7 @@ from numpy import ndarray
 from scipy.linalg.blas import dasum, idamax
 from scipy.optimize import OptimizeResult
 
-from fastdfo.protocol import Iterate, Outcome, Request
+from fastdfo.protocol import Iterate, Outcome, Request, Tally
 from fastdfo.protocol.batches import Array, Batch, Evaluated, Points, as_batch
 from fastdfo.protocol.evaluation import Failure
 from fastdfo.protocol.status import MESSAGES, SUCCESSES, Status
@@ -47,15 +47,15 @@ class Run:
     __slots__ = (
         "_answers", "_batch_size", "_best", "_callback", "_expect", "_f_target", "_far_out", "_from_known",
         "_has_outputs", "_horizon", "_known", "_latest", "_maxfev", "_maxiter", "_objective", "_quietly",
-        "_repeats", "_report", "_send", "_settled", "_to_user", "_values", "_variables", "answered",
-        "best_value", "nit", "outcome", "raised_at", "recorder", "request", "settings",
+        "_repeats", "_report", "_send", "_settled", "_tally", "_to_user", "_values", "_variables",
+        "answered", "best_value", "outcome", "raised_at", "recorder", "request", "settings",
     )  # fmt: skip
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.request: Request | None = None  # in the user's variables, without its known points
         self.answered = 0  # values accepted for a batch
-        self.nit = 0
+        self._tally = Tally()
         self.best_value = INF
         self.outcome = GOING
         self.raised_at: Array | None = None  # the point whose error ends the run
@@ -78,6 +78,10 @@ class Run:
         return len(self._values)
 
     @property
+    def nit(self) -> int:
+        return self._tally.iterations
+
+    @property
     def only_failures(self) -> bool:
         """Whether each evaluation so far has raised, crashed or timed out."""
         return len(self.recorder.reasons) == len(self._values)
@@ -92,14 +96,14 @@ class Run:
         settings = self.settings
         earlier = [*settings.known, *recorded]
         self._known = known = Known(earlier, self._objective) if earlier else None
-        self._repeats = self.nit = 0
+        self._repeats = self._tally.iterations = 0
         self._report = {}
         if known is not None and known.best_value < INF:
             self._best, self.best_value = (known.best_point, 0), known.best_value
         start = self.best_point
         self._variables = Variables(start, settings.box, settings.x_scale)
         self._horizon = min(RUNAWAY * _largest_named_size(start, settings), sys.float_info.max)
-        self._send = start_method(settings, self._variables, known, self._report).send
+        self._send = start_method(settings, self._variables, known, self._report, self._tally).send
         # NumPy keeps its error state in the context, so the method's stays apart from the user's.
         self._quietly = contextvars.copy_context().run
         self._quietly(np.seterr, all="ignore")
@@ -218,10 +222,10 @@ class Run:
                 asked: Any = self._quietly(self._send, answer)
             except StopIteration as end:
                 return self.stop(*end.value)
-            if self.nit >= self._maxiter and (self._values or self._repeats):
+            if self._tally.iterations >= self._maxiter and (self._values or self._repeats):
                 return self.stop(Status.MAXITER)
             if type(asked) is Iterate:
-                self.nit += 1
+                self._tally.iterations += 1
                 if self._callback is not None and not self._call_back(self._callback, asked):
                     return self.stop(Status.CALLBACK)
                 answer = None

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from fastdfo.protocol import Outcome, Problem, Steps
+from fastdfo.protocol import Outcome, Problem, Steps, Tally
 from fastdfo.protocol.evaluation import stack_outputs
 from fastdfo.protocol.status import Status
 from fastdfo.run.derivatives import bind_derivative
 from fastdfo.run.known import Known
-from fastdfo.run.settings import Settings
+from fastdfo.run.settings import NO_LIMIT, Settings
 from fastdfo.run.variables import Variables
 
 
 def start_method(
-    settings: Settings, variables: Variables, known: Known | None, report: dict[str, Any]
+    settings: Settings, variables: Variables, known: Known | None, report: dict[str, Any], tally: Tally
 ) -> Steps[Outcome]:
     """The method's generator, not yet advanced."""
     derivatives = {
@@ -27,6 +27,7 @@ def start_method(
     if known is not None and known.best_value < math.inf:
         points, values = known.best()
         earlier, outputs = (variables.to_method(points), np.array(values)), stack_outputs(values)
+    is_watched = settings.callback is not None or settings.maxiter < NO_LIMIT
     problem = Problem(
         x0=variables.to_method(variables.start),
         lower=variables.to_method(settings.box.lower),
@@ -43,6 +44,7 @@ def start_method(
         jac=derivatives.get("jac"),
         hess=derivatives.get("hess"),
         to_user=variables.to_user,
+        tally=None if is_watched else tally,
         report=report,
     )
     problem = settings.objective.pose(problem, variables)

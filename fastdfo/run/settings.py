@@ -116,7 +116,7 @@ def read_settings(
     is_constrained = not (
         constraints is None or (isinstance(constraints, (tuple, list, dict)) and not constraints)
     )
-    chosen = find_method(method, box.free.size, batch_size, is_constrained)
+    chosen = find_method(method, box.free.size, is_constrained)
     _check_fit(chosen, box, batch_size)
     _check_option_names(chosen, options)
     backend = checks.choice("backend", backend, BACKENDS)

@@ -33,7 +33,7 @@ def settle(problem: ConstrainedProblem, space: Space, end: Ending) -> Steps[Endi
         backend=problem.backend,
         batch_size=problem.batch_size,
     )
-    is_small = auto.choose(free.n, free.batch_size) == "quadratic"
+    is_small = auto.choose(free.n) == "quadratic"
     steps, answer = (auto.solve_quadratic if is_small else auto.solve_subspace)(free), None
     while True:
         try:

@@ -28,6 +28,7 @@ def descend(
         initial_radius=radius,
         scaled=True,
         known=None if known is None else (known[0] / width, known[1]),
+        tally=None,
         report={},  # what one search finds out, such as the noise, is no field of the whole run's result
     )
     steps = auto.solve(local)

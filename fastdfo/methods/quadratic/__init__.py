@@ -47,5 +47,6 @@ def _descend(noise: NoiseLevel, problem: Problem, first: float) -> Steps[Outcome
 
 
 def _descent(problem: Problem, model: Model) -> Descent:
-    size = problem.batch_size
-    return Descent(model, problem.tol) if size == 1 else Rounds(model, problem.tol, size, problem.rng)
+    if problem.batch_size == 1:
+        return Descent(model, problem.tol, problem.tally)
+    return Rounds(model, problem.tol, problem.batch_size, problem.rng)

@@ -8,7 +8,7 @@ from fastdfo.methods.sensing.noise import ROUNDING
 from fastdfo.methods.trust_region.model import Model
 from fastdfo.methods.trust_region.walls import Failures
 from fastdfo.methods.trust_region.watch import NoiseWatch
-from fastdfo.protocol import ITERATION, Outcome, Steps
+from fastdfo.protocol import ITERATION, Outcome, Steps, Tally
 from fastdfo.protocol.batches import Array
 from fastdfo.protocol.status import Status
 
@@ -26,8 +26,8 @@ PENALTY = 1e4  # a rise this many times the largest in the sample is no informat
 class Descent:
     """Improves on a model's best point until the trust region is within `tol` or noise hides all gain."""
 
-    def __init__(self, model: Model, tol: float) -> None:
-        self.model = model
+    def __init__(self, model: Model, tol: float, tally: Tally | None = None) -> None:
+        self.model, self._tally = model, tally
         self.predicted = math.inf  # the decrease that the model last promised
         self._tol = max(tol, 2 * ROUNDING)
         self.failures = Failures(model)
@@ -41,7 +41,7 @@ class Descent:
         return outcome
 
     def _iterate(self) -> Steps[Outcome]:
-        model, watch = self.model, self._watch
+        model, watch, tally = self.model, self._watch, self._tally
         was_poor, looks = False, 0  # looks are points chosen for the sample's sake, since the last step
         while True:
             length = self._propose()
@@ -70,7 +70,10 @@ class Descent:
                 looks = 0
                 self._close_in(length, level)
                 continue
-            yield ITERATION
+            if tally is None:
+                yield ITERATION
+            else:
+                tally.iterations += 1
 
     def _propose(self) -> float:
         """Fit, and set the model's point to its minimiser. Returns the step's length."""
