@@ -31,32 +31,38 @@ def solve(problem: Problem) -> Steps[Outcome]:
 def _solve_in_stints(problem: Problem) -> Steps[Outcome]:
     first = yield problem.x0
     run, last_gain = _Stints(quadratic.solve(problem), problem, first), math.inf
+    sizes = np.abs(sizes_at(problem, problem.x0))
     rounds: float = STINT * (math.ceil(problem.n / problem.batch_size) + 1)
     while True:
         before = run.value
         if (outcome := (yield from run.go_on(rounds))) is not None:
             return outcome
         gain = before - run.value
-        if gain > max(CRAWL * last_gain, NO_GAIN * (first - run.value)) and _has_drifted(problem, run.x):
-            if not (yield from _is_noisy(problem, run.x, run.value)):
+        if gain > max(CRAWL * last_gain, NO_GAIN * (first - run.value)) and _has_drifted(
+            problem, run.x, sizes
+        ):
+            if not (yield from _is_noisy(problem, run.x, run.value, sizes)):
                 rest = replace(problem, x0=run.x, known=None)
                 run = _Stints(subspace.solve(rest), rest, run.value)
             rounds = math.inf
         last_gain = gain
 
 
-def _has_drifted(problem: Problem, x: Array) -> bool:
-    x0, sizes = problem.x0, np.abs(sizes_at(problem, problem.x0))
+def _has_drifted(problem: Problem, x: Array, sizes: Array) -> bool:
+    x0 = problem.x0
+    if np.count_nonzero(np.abs(x - x0) > DRIFT * sizes):
+        return True
+    if not problem.bounded:
+        return False
     room, first_room = (np.minimum(at - problem.lower, problem.upper - at) for at in (x, x0))
-    has_closed_in = (room > 0) & (DRIFT * room < np.minimum(first_room, sizes))
-    return bool((has_closed_in | (np.abs(x - x0) > DRIFT * sizes)).any())
+    return bool(np.count_nonzero(room[DRIFT * room < np.minimum(first_room, sizes)]))
 
 
-def _is_noisy(problem: Problem, x: Array, value: float) -> Steps[bool]:
+def _is_noisy(problem: Problem, x: Array, value: float, first_sizes: Array) -> Steps[bool]:
     """Under noise `quadratic` is the better. But it can take a steep barrier for noise, so look closer."""
     if not problem.report.get("noise"):
         return False
-    sizes = np.maximum(np.abs(x), 1e-3 * np.abs(sizes_at(problem, problem.x0)))
+    sizes = np.maximum(np.abs(x), 1e-3 * first_sizes)
     return problem.noise is not None or (
         yield from check_noise(problem, NoiseLevel(None, {}), x, value, sizes)
     )

@@ -9,11 +9,11 @@ import numpy as np
 
 from fastdfo.kernels.conn_toint import afresh, least_norm, vandermonde
 from fastdfo.kernels.conn_toint.lagrange import allocate, evaluate, move_base, unpack
-from fastdfo.kernels.conn_toint.lanes import LANES
 from fastdfo.kernels.conn_toint.least_norm import Sets
 from fastdfo.kernels.conn_toint.poisedness import Mask, choose, fill_denominators
 from fastdfo.kernels.conn_toint.recall import Recalled, fill_offset
 from fastdfo.kernels.jit import lean_kernel
+from fastdfo.kernels.lanes import LANES
 from fastdfo.protocol.batches import Array
 
 ANCHORING = 1e-4  # more would slow the rounds of `null_space.project`, and less would cost digits

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from fastdfo.kernels.conn_toint.lanes import LANES, load, muladd, store
 from fastdfo.kernels.conn_toint.passes import add_rows, clear
 from fastdfo.kernels.jit import inner_kernel, lean_kernel
+from fastdfo.kernels.lanes import LANES, load, muladd, store
 from fastdfo.protocol.batches import Array
 
 ROOT_HALF = math.sqrt(0.5)

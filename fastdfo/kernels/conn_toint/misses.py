@@ -3,10 +3,10 @@
 import math
 
 from fastdfo.kernels.conn_toint.lagrange import ROOT_HALF
-from fastdfo.kernels.conn_toint.lanes import LANES, gather, load, muladd, spread, store
 from fastdfo.kernels.conn_toint.passes import add_columns, clear, length
 from fastdfo.kernels.conn_toint.poisedness import Mask
 from fastdfo.kernels.jit import inner_kernel
+from fastdfo.kernels.lanes import LANES, gather, load, muladd, spread, store
 from fastdfo.protocol.batches import Array
 
 ROUNDING = 1e-14  # a miss, relative to the size of the quadratic's terms, that is not worth a pass

@@ -6,8 +6,8 @@ row. The length of the vector that runs along the rows, a multiple of LANES, say
 
 import numpy as np
 
-from fastdfo.kernels.conn_toint.lanes import LANES, load, muladd, spread, store, total
 from fastdfo.kernels.jit import inner_kernel
+from fastdfo.kernels.lanes import LANES, load, muladd, spread, store, total
 from fastdfo.protocol.batches import Array
 
 

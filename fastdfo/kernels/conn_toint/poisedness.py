@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdfo.kernels.conn_toint.lagrange import unpack
-from fastdfo.kernels.conn_toint.lanes import LANES, gather, load, muladd, spread, store
 from fastdfo.kernels.jit import inner_kernel, kernel, lean_kernel
+from fastdfo.kernels.lanes import LANES, gather, load, muladd, spread, store
 from fastdfo.kernels.trust_region.ball import minimize_in_ball
 from fastdfo.protocol.batches import Array
 

@@ -40,6 +40,7 @@ def refit(
     )
     p, n = offsets.shape
     table, vectors = np.empty((n + 4, p)), np.empty((3, n))
+    products, change = np.empty((n, p)), np.empty((n, n))
     misfit, along, weights, along_weights = table[n], table[n + 1], table[n + 2], table[n + 3]
     shift, slopes, along_slopes = vectors[0], vectors[1], vectors[2]
     for a in range(n):
@@ -55,15 +56,21 @@ def refit(
         for j in range(p):
             misfit[j] = outputs[j + 1, i] - outputs[0, i]
             unit = max(unit, abs(misfit[j]))
-        size = _apply_prior(J[i], H[i], shift, radius / last_radius, unit, table)
-        _interpolate(table, upper, cardinals, misfit, slopes, weights)
-        _interpolate(table, upper, cardinals, along, along_slopes, along_weights)
+        size = _move_prior(J[i], H[i], shift, radius / last_radius, unit)
+        np.dot(H[i], table[:n], products)
+        size = _take_off_prior(J[i], H[i], size, unit, products, table)
+        _find_slopes(table, cardinals, misfit, slopes, weights)
+        _find_slopes(table, cardinals, along, along_slopes, along_weights)
+        _solve_pair(upper, weights, along_weights)
         rescaling = dot(along, weights) / (size / PRIOR_FREEDOM + dot(along, along_weights) + 1e-300)
         for j in range(p):
             weights[j] -= rescaling * along_weights[j]
         for a in range(n):
             J[i, a] += slopes[a] - rescaling * along_slopes[a]
-        measures[SIZES, i] = unit * _write_model(J[i], H[i], 1.0 + rescaling, unit, table)
+            for j in range(p):
+                products[a, j] = table[a, j] * weights[j]
+        np.dot(products, offsets, change)
+        measures[SIZES, i] = unit * _write_model(J[i], H[i], 1.0 + rescaling, unit, change)
         measures[DEVIATIONS, i] = unit * math.sqrt(abs(dot(misfit, weights)) / max(p - n, 1))
         terms = abs(outputs[0, i])
         for b in range(n):
@@ -75,22 +82,28 @@ def refit(
 
 
 @inner_kernel
-def _apply_prior(g: Array, H: Array, shift: Array, growth: float, unit: float, table: Array) -> float:
-    """Move the prior to the new centre, radius and unit, and take it off the rises. Returns ‖H‖²."""
-    n, size = g.size, 0.0
+def _move_prior(g: Array, H: Array, shift: Array, growth: float, unit: float) -> float:
+    """Move the prior to the new centre, radius and unit. Returns ‖H‖²."""
+    size = 0.0
+    for a in range(g.size):
+        g[a] = (g[a] + dot(H[a], shift)) / unit * growth
+        for b in range(g.size):
+            H[a, b] = entry = H[a, b] / unit * (growth * growth)
+            size += entry * entry
+    return size
+
+
+@inner_kernel
+def _take_off_prior(g: Array, H: Array, size: float, unit: float, products: Array, table: Array) -> float:
+    """Take the prior off the rises, or drop it. `products` is H times the offsets. Returns the size left."""
+    n = g.size
     misfit, along, linear = table[n], table[n + 1], table[n + 2]
     for j in range(misfit.size):
         along[j] = linear[j] = 0.0
     for a in range(n):
-        g[a] = (g[a] + dot(H[a], shift)) / unit * growth
         for j in range(misfit.size):
             linear[j] += g[a] * table[a, j]
-        for b in range(n):
-            H[a, b] = entry = H[a, b] / unit * (growth * growth)
-            size += entry * entry
-            entry *= 0.5 if b == a else 1.0
-            for j in range(misfit.size if b <= a else 0):
-                along[j] += entry * table[a, j] * table[b, j]
+            along[j] += 0.5 * products[a, j] * table[a, j]
     is_usable = size < 1e200
     for j in range(misfit.size):
         is_usable = is_usable and abs(along[j]) + abs(linear[j]) < WORST_PRIOR
@@ -105,38 +118,41 @@ def _apply_prior(g: Array, H: Array, shift: Array, growth: float, unit: float, t
 
 
 @inner_kernel
-def _interpolate(
-    table: Array, upper: Array, cardinals: Array, rises: Array, slopes: Array, weights: Array
-) -> None:
-    p = rises.size
-    for j in range(p):
-        weights[j] = rises[j]
+def _find_slopes(table: Array, cardinals: Array, rises: Array, slopes: Array, rest: Array) -> None:
+    for j in range(rises.size):
+        rest[j] = rises[j]
     for a in range(slopes.size):
         slopes[a] = slope = dot(cardinals[a], rises)
-        for j in range(p):
-            weights[j] -= slope * table[a, j]
-    for i in range(p):
-        weights[i] = entry = weights[i] / upper[i, i]
-        for j in range(uintp(i + 1), uintp(p)):
-            weights[j] -= upper[i, j] * entry
-    for back in range(p):
-        i = p - 1 - back
-        rest = weights[i]
-        for j in range(uintp(i + 1), uintp(p)):
-            rest -= upper[i, j] * weights[j]
-        weights[i] = rest / upper[i, i]
+        for j in range(rises.size):
+            rest[j] -= slope * table[a, j]
 
 
 @inner_kernel
-def _write_model(g: Array, H: Array, rescaling: float, unit: float, table: Array) -> float:
+def _solve_pair(upper: Array, u: Array, v: Array) -> None:
+    """Multiply both vectors by (UᵀU)⁻¹. Each solve waits on its last row, so two cost as little as one."""
+    p = u.size
+    for i in range(p):
+        u[i], v[i] = of_u, of_v = u[i] / upper[i, i], v[i] / upper[i, i]
+        for j in range(uintp(i + 1), uintp(p)):
+            entry = upper[i, j]
+            u[j] -= entry * of_u
+            v[j] -= entry * of_v
+    for back in range(p):
+        i, of_u, of_v = p - 1 - back, 0.0, 0.0
+        for j in range(uintp(i + 1), uintp(p)):
+            of_u += upper[i, j] * u[j]
+            of_v += upper[i, j] * v[j]
+        u[i], v[i] = (u[i] - of_u) / upper[i, i], (v[i] - of_v) / upper[i, i]
+
+
+@inner_kernel
+def _write_model(g: Array, H: Array, rescaling: float, unit: float, change: Array) -> float:
     """Add the interpolant's quadratic part, and return to the output's units. Returns the scaled size."""
     n, size = g.size, dot(g, g)
     for a in range(n):
         g[a] *= unit
         for b in range(a + 1):
-            entry = rescaling * H[a, b]
-            for j in range(table.shape[1]):
-                entry += table[n + 2, j] * table[a, j] * table[b, j]
+            entry = rescaling * H[a, b] + change[a, b]
             size += (0.25 if b == a else 0.5) * entry * entry
             H[a, b] = H[b, a] = unit * entry
     return math.sqrt(size)

@@ -2,6 +2,8 @@
 
 import math
 
+from numba import uintp
+
 from fastdfo.kernels.jit import inner_kernel
 from fastdfo.protocol.batches import Array
 
@@ -31,18 +33,18 @@ def tridiagonalise(A: Array, diagonal: Array, beside: Array) -> None:
         for j in range(n):
             A[k, j] = A[k, j] * scale if j > k else 0.0
         # A <- A - vwᵀ - wvᵀ with w = Av - (vᵀAv/2)v, kept in the part of `beside` that is not yet needed.
-        half = 0.0
-        for i in range(k + 1, n):
+        half, rest = 0.0, range(uintp(k + 1), uintp(n))  # unsigned, so that the loops vectorise
+        for i in rest:
             product = 0.0
-            for j in range(k + 1, n):
+            for j in rest:
                 product += A[i, j] * A[k, j]
             beside[i] = product
             half += 0.5 * product * A[k, i]
-        for i in range(k + 1, n):
+        for i in rest:
             beside[i] -= half * A[k, i]
-        for i in range(k + 1, n):
+        for i in rest:
             v, w = A[k, i], beside[i]
-            for j in range(k + 1, n):
+            for j in rest:
                 A[i, j] -= v * beside[j] + w * A[k, j]
         beside[k] = -norm
 

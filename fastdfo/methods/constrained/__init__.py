@@ -53,7 +53,7 @@ def _descend_until_sure(
             return end.outcome
         end = yield from restore_feasibility(problem, space, noise, end)
         start, value = Point(end.u, end.outputs), end.outputs[0]
-        violation = float(problem.limits.violations(end.outputs[1:]))
+        violation = problem.limits.violation(end.outputs[1:])
         margin = WORTH_A_RESTART * abs(first - value) + end.merit.spread(noise.margins(end.outputs))
         if space.best is not None and (violation or space.best.outputs[0] < value - margin):
             # Too light a penalty has lured the descent away from a better point.

@@ -32,6 +32,7 @@ class Merit:
         self._first_weights, self._radius = self.weights.copy(), radius
         self._funnel = self._record = math.nan  # violations, by the first weights
         self._has_strayed = False
+        self._ones = np.ones(slopes.size)  # a product is quicker than a sum
 
     def excess(self, outputs: Array) -> Array:
         """How far each output is beyond its limits, with its sign."""
@@ -50,7 +51,7 @@ class Merit:
         if not self.is_constrained:
             return table[:, 0]
         excess = self.excess(table) * self.weights
-        return table[:, 0] + self.penalty * np.sqrt((excess * excess).sum(axis=1))
+        return table[:, 0] + self.penalty * np.sqrt((excess * excess).dot(self._ones))
 
     def promise(self, plan: Plan) -> float:
         return self.penalty * plan.relief - plan.rises.item(0)
@@ -65,7 +66,7 @@ class Merit:
         return abs(errors.item(0)) + self.penalty * math.sqrt(weighted.dot(weighted))
 
     def is_feasible(self, outputs: Array) -> bool:
-        return not np.count_nonzero(self._limits.excess(outputs[1:]) > self._limits.tolerance)
+        return not self._limits.violation(outputs[1:])
 
     def keep_clear(self, margins: Array) -> None:
         """Have steps aim that far inside the inequalities."""

@@ -12,6 +12,7 @@ from fastdfo.protocol import kernels
 from fastdfo.protocol.batches import Array
 
 POINTS_PER_VARIABLE = 5
+MOST_EXTRA_POINTS = 36  # beyond 2n: more would cost time, and save no evaluations
 LARGEST_ROUND = 256
 REACH = 100.0  # long, since constraints are often all but quadratic
 MOST_DOUBT = 10.0
@@ -28,7 +29,7 @@ class Models(OutputModel):
         (u, outputs), n = start, space.n
         self.round_size = min(problem.batch_size, LARGEST_ROUND)
         box = np.array([space.lower, space.upper, size_floors(np.maximum(10 * scales, np.abs(u)))])
-        capacity = POINTS_PER_VARIABLE * n + 2 * self.round_size - 1
+        capacity = min(POINTS_PER_VARIABLE * n, 2 * n + MOST_EXTRA_POINTS) + 2 * self.round_size - 1
         super().__init__(problem.pick, scales, radius, box, u, outputs, capacity)
         self.reach = REACH
         self.J, self.H = np.zeros((outputs.size, n)), np.zeros((outputs.size, n, n))

@@ -43,9 +43,14 @@ class Limits:
         return np.maximum(self.lower - outputs, outputs - self.upper)
 
     def violations(self, outputs: Array) -> Array:
-        """For one point's outputs or each row of them, the largest excess; 0 if all are within tolerance."""
+        """For each row of outputs, the largest excess; 0 if all are within tolerance."""
         excess = self.excess(outputs)
         return excess.max(axis=-1, initial=0.0) * (excess > self.tolerance).any(axis=-1)
+
+    def violation(self, outputs: Array) -> float:
+        """The same for one point, more quickly."""
+        excess = self.excess(outputs)
+        return excess.item(excess.argmax()) if np.count_nonzero(excess > self.tolerance) else 0.0
 
     def _tolerance_for(self, errors: Array) -> Array:
         if self._given is not None:

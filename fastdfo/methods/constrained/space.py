@@ -132,4 +132,4 @@ class Space:
 
 def is_cliff(outputs: Array, usual: Array) -> bool:
     """Whether an output is a penalty: so far above its usual size that it says nothing of the shape."""
-    return bool(np.count_nonzero((np.abs(outputs) > CLIFF * usual) & (usual > 0)))
+    return bool(np.count_nonzero(usual[np.abs(outputs) > CLIFF * usual]))

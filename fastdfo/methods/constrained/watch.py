@@ -100,16 +100,19 @@ class KinkWatch:
     def __init__(self, models: Models, tol: float) -> None:
         self.is_kinked = False
         self._models, self._tol = models, tol
-        self._wide_curvature = math.inf
+        self._wide: tuple[Array, Array, float] | None = None
 
     def note(self, plan: Plan, width: float) -> None:
-        """Take the curvature while the region is wide, and compare it once that is within the tolerance."""
-        if self._tol < width < WIDE * self._tol:
-            return
-        models, pulls = self._models, np.abs(plan.multipliers)
-        bend = float(pulls.dot(np.abs(models.H).max(axis=(1, 2))))
-        if width > self._tol:
-            self._wide_curvature = bend / width / width
-        else:
-            smooth = max(self._wide_curvature * width * width, pulls.dot(models.roundings))
-            self.is_kinked = bool(bend > KINK_GROWTH * smooth)
+        """Keep the curvature while the region is wide, and compare it once that is within the tolerance."""
+        models = self._models
+        if width >= WIDE * self._tol:
+            self._wide = models.H.copy(), plan.multipliers, width
+        elif not width > self._tol and self._wide is not None:
+            H, multipliers, wide = self._wide
+            rounding = np.abs(plan.multipliers).dot(models.roundings)
+            smooth = max(_bend(H, multipliers) * (width / wide) ** 2, rounding)
+            self.is_kinked = bool(_bend(models.H, plan.multipliers) > KINK_GROWTH * smooth)
+
+
+def _bend(H: Array, multipliers: Array) -> float:
+    return float(np.abs(multipliers).dot(np.abs(H).max(axis=(1, 2))))

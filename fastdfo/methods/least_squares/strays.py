@@ -21,8 +21,12 @@ class Strays:
     def are_found(self) -> bool:
         """The model must be sure of its slopes."""
         is_far = np.abs(self._model.centre - self._start) > FAR * self._axes
-        return bool(is_far.any() and (self._effects() < FADED * self._first)[is_far].any())
+        return bool(
+            np.count_nonzero(is_far) and np.count_nonzero(is_far[self._effects() < FADED * self._first])
+        )
 
     def _effects(self) -> Array:
         model = self._model
-        return np.linalg.norm(model.slopes, axis=1) / (model.radius * model.axes * math.sqrt(model.best))
+        return np.sqrt(np.einsum("am,am->a", model.slopes, model.slopes)) / (
+            model.radius * math.sqrt(model.best) * model.axes
+        )

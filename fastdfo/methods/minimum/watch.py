@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.blas import dasum
 
 from fastdfo.methods.minimum.kinks import VISIBLE, crosses_kink
 from fastdfo.methods.minimum.site import FEW_VARIABLES, Site
@@ -93,7 +94,7 @@ class Watch:
         move = point - self._site.x
         self.misses.append(move)
         self._missed_value = value
-        self._log_distance += math.log(abs(move).dot(self._weights) + 1e-300)
+        self._log_distance += math.log(dasum(move * self._weights) + 1e-300)
         self._log_rise += math.log(value - self._site.value)
         self._count += 1
         return self._count == self._window and self._close_window()

@@ -60,14 +60,15 @@ class Model(Region):
             self.count += 1
         else:
             slot = self.farthest_row
-        self._points[slot], self._values[slot], self.is_fresh = x, value, True
+        point = self._points[slot]
+        point[...], self._values[slot], self.is_fresh = x, value, True
         if value < self.best:
             if self.bend:
                 # Keep the level at which the square root has its foot, unless f has all but reached it.
                 height = max(1.0 + (value - self.best) * self.bend, 0.01)
                 self.bend /= height
                 self.rescaling *= math.sqrt(height)
-            self.best_row, self.best, self._centre = slot, value, self._points[slot]
+            self.best_row, self.best, self._centre = slot, value, point
 
     def add_all(self, points: Array, values: Array) -> None:
         """Add several points, with no fit between. A full sample drops its farthest for each."""

@@ -61,7 +61,7 @@ class ConstrainedObjective(Objective):
             return value
         blocks = [_as_block(result, part.name) for result, part in zip(results, self._parts, strict=True)]
         outputs = np.concatenate(blocks)
-        if not np.isfinite(outputs).all():
+        if np.count_nonzero(np.isfinite(outputs)) < outputs.size:
             return math.nan
         self.learn_sizes([block.size for block in blocks])
         return self._evaluation(value, outputs)
@@ -95,12 +95,12 @@ class ConstrainedObjective(Objective):
         return self._evaluation(value, outputs)
 
     def _evaluation(self, value: float, outputs: Array) -> float:
-        violation = float(self._limits.violations(outputs))
+        violation = self._limits.violation(outputs)
         return math.nan if violation and value == -math.inf else Evaluation(value, outputs, violation)
 
     def rank(self, value: float) -> tuple[float, float]:
         if self._limits.is_revised and isinstance(value, Evaluation):
-            return float(self._limits.violations(value.outputs)), value
+            return self._limits.violation(value.outputs), value
         return Objective.rank(value)
 
     def read_known(self, known: Any, lower: Array, upper: Array) -> list[Evaluated]:
