@@ -22,7 +22,7 @@ from fastdfo.protocol.batches import Array
 from fastdfo.protocol.status import Status
 
 NEAR = 10.0  # scales: the most that a variable's size counts for in the spacing of probes under noise
-UNLIKE = 1.5  # a spread of the second derivatives about what was learnt, at which all are measured
+UNLIKE = 2.0  # a spread of the second derivatives about what was learnt, at which all are measured
 LOUD = 1e-6  # a relative level of noise, from which differences of gradients are mostly noise
 SHORTFALL = 0.3  # of the way to a bound
 FORWARD_GAIN = 20.0  # times n noise levels: an iteration that gains less is followed by central differences
