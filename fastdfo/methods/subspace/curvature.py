@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fastdfo.methods.subspace.chain import PAIRS, Chain
 from fastdfo.protocol import Problem, kernels
 from fastdfo.protocol.batches import Array
 
@@ -23,6 +24,8 @@ class Curvature:
         memory = max(min(MOST_NUMBERS // problem.n, MOST_PAIRS), LEAST_PAIRS)
         self._pairs = np.zeros((memory, 2, problem.n))
         self._pick = problem.pick
+        self._chain: Chain | None = None
+        self._is_chained = False  # whether the last chain foretold the latest pair
 
     def learn(self, s: Array, g_before: Array, g_after: Array, decrease: float) -> None:
         """Take a step s over which f fell by `decrease`."""
@@ -40,6 +43,13 @@ class Curvature:
         pair[0], pair[1] = s, y
         self.stored += 1
         self._pick(kernels.subspace.secants.update_diagonal)(self.diagonal, s, y)
+        if s.size > 2:
+            self._refit_chain(s, y)
+
+    def _refit_chain(self, s: Array, y: Array) -> None:
+        self._is_chained = self._chain is not None and self._chain.foretells(s, y)
+        ages = np.arange(min(self.stored, PAIRS, len(self._pairs)))
+        self._chain = Chain(self._pairs[(self.stored - 1 - ages) % len(self._pairs)], self.diagonal)
 
     def _drop_stale(self, s: Array, y: Array) -> None:
         """Two pairs of one Hessian have s₁·y₂ = s₂·y₁. Blank those that miss that with the new one."""
@@ -66,12 +76,19 @@ class Curvature:
             self._pairs, self.stored, self.diagonal, free, g, BOLDNESS, step
         )
 
-    def looks_separable(self) -> bool:
+    def structured_steps(self, g: Array, free: Array) -> list[Array]:
+        """Newton's steps for the simple kinds of Hessian that the latest pair bears out."""
+        steps = [self._separable_step(g)] if self._looks_separable() else []
+        if self._is_chained and self._chain and (step := self._chain.newton_step(g, free)) is not None:
+            steps.append(step)
+        return steps
+
+    def _looks_separable(self) -> bool:
         """Whether each slope rose as its own variable did, as they do if the variables hardly interact."""
         s, y = self._pairs[(self.stored - 1) % len(self._pairs)]
         return bool(s @ y > SEPARABLE * (np.abs(s) @ np.abs(y)))
 
-    def separable_step(self, g: Array) -> Array:
+    def _separable_step(self, g: Array) -> Array:
         """The secant step of each variable alone, which is the Newton step if they do not interact."""
         s, y = self._pairs[(self.stored - 1) % len(self._pairs)]
         expected = self.diagonal * s * s

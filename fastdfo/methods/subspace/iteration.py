@@ -176,8 +176,8 @@ class Iteration:
             is_noisy = level > (0.0 if central else LOUD * abs(self.value))
             if is_noisy:
                 others.append(-g * self._scales * self._scales)
-            elif curvature.looks_separable():
-                others.append(curvature.separable_step(g))
+            else:
+                others += curvature.structured_steps(g, gradient.free)
             if is_noisy or central:
                 others.append(-g / curvature.diagonal)
         return newton_span(problem, x, gradient, curvature, others)
