@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from fastdfo.methods.trust_region.outputs import OutputModel
 from fastdfo.protocol import BACKENDS, kernels
 
 pytestmark = [pytest.mark.parametrize("backend", BACKENDS), pytest.mark.parametrize("n", [2, 10, 30])]
@@ -45,9 +46,13 @@ def test_constrained_step(benchmark, pick, n):
 def test_refit(benchmark, pick, n):
     count, p = 1 + n // 2, 5 * n
     points, frame = np.random.default_rng(0).normal(size=(p + 1, n)) / n, np.array([np.eye(n), np.eye(n)])
-    system = np.empty((p, n)), np.empty((p, p)), np.empty((n, p))
-    pick(kernels.trust_region.outputs.factorise)(points, frame, 1.0, 10.0, 0.0, *system, np.empty((n, n)))
-    sample, region = (points, np.exp(points[:, :count])), (frame, 1.0, 1.0, points[0])
+    outputs = np.exp(points[:, :count])
+    model = OutputModel(pick, np.ones(n), 1.0, np.zeros((3, n)), points[0], outputs[0], p + 1)
+    for row in zip(points[1:], outputs[1:], strict=True):
+        model.add(*row)
+    model.factorise()
+    system = model.offsets, model.upper, model.cardinals
+    sample, region = (points, outputs), (frame, 1.0, 1.0, points[0])
     models = np.zeros((count, n)), np.zeros((count, n, n)), np.zeros((3, count))
     refit = pick(kernels.constrained.priors.refit)
     refit(sample, system, region, np.ones(count), *models)
