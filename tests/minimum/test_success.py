@@ -83,3 +83,19 @@ def test_under_noise_the_message_calls_fun_lucky():
     rng = np.random.default_rng(0)
     result = fastdfo.minimize(lambda x: x @ x + 0.01 * rng.normal(), [1.0, 2.0])
     assert result.status is Status.NOISE_LIMIT and "luckiest" in result.message
+
+
+@pytest.mark.parametrize("n", [2, 3])
+def test_a_check_that_lands_in_a_lower_valley_is_followed_there(n):
+    """The result is the run's lowest point, whichever part asked for it."""
+
+    def wavy(x):
+        return np.sum(np.sin(A @ x + phases) ** 2) + 0.01 * x @ x
+
+    rng = np.random.default_rng(n)
+    for _ in range(60):
+        A, phases = 5 * rng.standard_normal((2 * n, n)), rng.uniform(0, 6, 2 * n)
+        result = fastdfo.minimize(wavy, 5 * rng.standard_normal(n), batch_size=8)
+        slopes = A.T @ np.sin(2 * (A @ result.x + phases)) + 0.02 * result.x
+        assert result.success
+        assert np.abs(slopes).max() < 1e-2

@@ -43,6 +43,13 @@ def judge(site: Site, watch: Watch, outcome: Outcome | None) -> Steps[Outcome | 
     Returns how the run ends, or None if the method should run again from the site. A method that was not
     relayed can pass a fresh watch.
     """
+    outcome = yield from site.noting(_judge_site(site, watch, outcome))
+    # The run returns its lowest point, so that must be the one that was judged.
+    noise = max(site.noise, site.problem.report.get("noise", 0.0))
+    return None if site.takes_noted(WORTH_ANOTHER_TRY * site.gain + 30 * (noise + site.blur())) else outcome
+
+
+def _judge_site(site: Site, watch: Watch, outcome: Outcome | None) -> Steps[Outcome | None]:
     finding = Finding.KINK if outcome is None else (yield from inspect(site, watch))
     if finding is not Finding.KINK:
         return outcome if finding is Finding.NOTHING else None

@@ -60,7 +60,7 @@ class Watch:
                 continue
             else:
                 is_suspect = site.value < answer < inf and self._note_miss(asked, answer)
-            if is_suspect and (yield from self._finds_kink()):
+            if is_suspect and (yield from site.noting(self._finds_kink())):
                 return None
 
     def _note_batch(self, batch: Batch, values: Array) -> bool:

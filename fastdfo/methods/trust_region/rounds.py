@@ -24,11 +24,12 @@ from fastdfo.protocol.batches import Array, Points
 from fastdfo.protocol.status import Status
 
 # Each other step is the minimiser within so many radii or, if that is the first step again, so many times it.
-OTHER_STEPS = ((3.0, 1.8), (1 / 3, 0.55))
+OTHER_STEPS = ((2.0, 1.6), (1 / 3, 0.55))
 SAME_STEP = 0.1  # of the first
 SPREAD = 0.4  # of the first step: how far from a step's end its probes lie
 LEAST_SPREAD = 0.004  # in radii
-GROWTH, SHRINK, LEAST_SHRINK = 1.5, 0.3, 0.1
+GROWTH, SHRINK, LEAST_SHRINK = 1.2, 0.3, 0.1
+CLIMB = 1.5  # the factor on a radius that is too small for the noise
 ROUNDS_IN_SAMPLE = 3
 RESHAPE_PERIOD = 4  # times n points
 
@@ -80,7 +81,7 @@ class Rounds(Descent):
         model.add_all(points[is_usable], values[is_usable])
         for point in points[~is_usable]:
             self.failures.add(point)
-        model.radius *= max(change, min(visible, GROWTH))
+        model.radius *= max(change, min(visible, CLIMB))
         is_poor = error > (1 - POOR_RATIO) * (self.predicted + NOISE_SLACK * level)
         if is_usable[0] and is_poor and self._watch.suspects(distance, error):
             yield from self._watch.investigate(error)
