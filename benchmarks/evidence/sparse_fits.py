@@ -17,13 +17,12 @@ from benchmarks.sparse_held_out_problems import held_out_sparse_fits
 from benchmarks.sparse_problems import sparse_fits
 
 SIZES_HEADER = ["Problem", "n", "Nonzeros", "Evaluations", "Seconds", "Peak MB", "Cost over the first"]
-GROWN = ("broyden", "one_dense_row", "graph")
 
 
 def measure(job: Job) -> str:
-    """Every problem at 10,000 variables, and some at ten times that."""
+    """Every problem at 10,000 variables, and at ten times that."""
     small, large = job.choose((100**2, 316**2), (8**2, 10**2))
-    runs = [(name, small) for name in sparse_fits(4)] + [(name, large) for name in GROWN]
+    runs = [(name, n) for name in sparse_fits(4) for n in (small, large)]
     _run("graph", 8**2)  # here first, so that the compiler's memory is not counted
     rows = []
     for name, n in job.choose(runs, runs[-1:]):

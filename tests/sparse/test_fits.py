@@ -218,3 +218,12 @@ def test_a_large_fit_does_not_pay_for_a_dense_row_that_vanishes():
     )
     assert result.success and result.nfev < 300 and result.x == pytest.approx(truth, abs=1e-7)
     assert "rough" in result.message
+
+
+def test_among_many_variables_no_wrong_one_enters_the_pattern():
+    n = 12_000
+    result = fastdfo.least_squares(
+        lambda x: np.cos(x) + np.diff(x, 2, prepend=0, append=0) - 4 * x, np.ones(n)
+    )
+    assert result.success
+    assert result.jac.nnz == 3 * n - 2

@@ -1,5 +1,6 @@
 """Finding the variables of some residuals, in the cheapest way that works."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +15,7 @@ from fastdfo.protocol import Steps
 from fastdfo.protocol.batches import Array, Indices
 
 FINE = 1e-5  # entries below this share of a row's change may be missed
-_MOST_DRAWS = 4
+_MOST_DRAWS = 8
 _MOST_OUTRIGHT, _TESTS_ARE_CHEAP = 64, 1000  # variables
 
 
@@ -56,6 +57,8 @@ class Search:
         widest, patience = int(np.diff(known.indptr).max()), min(self._n // 1000, 2) + 1
         if widest > wide.WIDEST_THIN:
             return
+        # The more variables, the closer their angles, and the more often a wrong one passes a single test.
+        yield from self.differences.record_random(int(math.log10(self._n / 30)))
         waves, most = Waves(self.differences, known), min(MOST_WAVES, (self._n - 1) // 2)
         if waves.holds_known:
             for width in range(1, 4):
