@@ -119,3 +119,12 @@ def test_noise_is_found_and_ends_the_run(is_told, batch_size):
 
 def test_an_exact_fit_finds_no_noise():
     assert (BEST.status, BEST.noise) == (Status.CONVERGED, 0.0)
+
+
+def test_a_long_fit_keeps_the_probes_of_a_linear_parameter_near():
+    def winding(x):
+        return np.append(30 * (x[1:] - np.sin(x[:-1])), 1e-3 * (x[0] - 1e6))
+
+    result = least_squares(winding, np.zeros(5), maxfev=2000)
+    assert result.nfev == 2000
+    assert np.abs(result.history.x[:, -1]).max() < 100

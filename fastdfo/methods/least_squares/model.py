@@ -19,6 +19,7 @@ ROUNDS_IN_SAMPLE = 3
 MORE_IN_NOISE = 24  # points
 FIRST_REACH, LEAST_REACH, MOST_REACH = 50.0, 3.0, 1000.0
 TUNING_PERIOD = 0.3  # times n points
+MOST_STRETCH = 30.0  # of an axis by all the tunings, over that of the median axis
 NOISY = 1e-6  # a nugget
 MOST_ROUNDING_NUGGET = 1e-6
 ON_A_BOUND = 1e-12  # of the region's width
@@ -43,6 +44,7 @@ class FitModel(OutputModel):
         self.taken = self._tuned = 0  # points in all, and as many at the last tuning
         self._costs = [float(value)]
         self._penalties: list[float] = []
+        self._stretched = np.ones(n)
         self._lengths = scales  # of the region's axes at the last fit
 
     def is_informative(self, value: float) -> bool:
@@ -141,7 +143,11 @@ class FitModel(OutputModel):
         expected, stretches = self.interpolate(np.eye(len(self.rises)))[1], np.empty(self.n)
         tune = self._pick(kernels.least_squares.likelihood.find_stretches)
         change = tune(self.offsets, expected, self.rises, self.reach, stretches)
-        self.stretch(stretches)
+        # A variable that enters linearly would be stretched for ever, and its probes with it.
+        stretched = self._stretched * stretches
+        stretched = np.minimum(stretched, MOST_STRETCH * sorted(stretched.tolist())[(self.n - 1) // 2])
+        self.stretch(stretched / self._stretched)
+        self._stretched = stretched
         self.reach, self._tuned = min(max(self.reach * change, LEAST_REACH), MOST_REACH), self.taken
 
     def _drop(self, row: int) -> None:
