@@ -18,7 +18,7 @@ class Chain:
     """It is fitted in the variables in which `diagonal`, the learned one, is 1."""
 
     def __init__(self, pairs: Array, diagonal: Array) -> None:
-        """`pairs` holds steps and their changes of gradient, the newest first, of at least three variables."""
+        """`pairs` holds steps and their changes of gradient, the newest first. It needs three variables."""
         self._roots = np.sqrt(diagonal)
         steps, changes = pairs[:, 0] * self._roots, pairs[:, 1] / self._roots
         weights = FADING ** np.arange(len(pairs)) / np.sqrt((steps * steps).mean(axis=1) + 1e-300)
