@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numba import uintp
 
-from fastdfo.kernels.constrained.programme import dot
 from fastdfo.kernels.jit import inner_kernel, kernel
+from fastdfo.kernels.vectors import dot
 from fastdfo.protocol.batches import Array
 
 PRIOR_FREEDOM = 30.0  # the weight of the term that lets the data rescale a prior Hessian

@@ -6,6 +6,7 @@ import numpy as np
 from numba import uintp
 
 from fastdfo.kernels.jit import inner_kernel, kernel
+from fastdfo.kernels.vectors import dot
 from fastdfo.protocol.batches import Array, Indices
 
 DEPENDENT = 1e-22  # the squared sine of a row's angle to the held ones
@@ -86,14 +87,6 @@ def meet_limits(
             multipliers[order[leaving]] = sides[order[leaving]] = 0.0
             rank -= 1
             _close_gap(basis, triangle, order, leaving, rank)
-
-
-@inner_kernel
-def dot(u: Array, v: Array) -> float:
-    total = 0.0
-    for a in range(u.size):
-        total += u[a] * v[a]
-    return total
 
 
 @inner_kernel

@@ -9,8 +9,9 @@ import math
 import numpy as np
 from numba import uintp
 
-from fastdfo.kernels.constrained.programme import SPARE_ROWS, dot, meet_limits, solve_lower, solve_upper
+from fastdfo.kernels.constrained.programme import SPARE_ROWS, meet_limits, solve_lower, solve_upper
 from fastdfo.kernels.jit import inner_kernel, kernel
+from fastdfo.kernels.vectors import dot
 from fastdfo.protocol.batches import Array, Indices
 
 NORMAL_SHARE = 0.8  # of the radius may go on reducing the violation

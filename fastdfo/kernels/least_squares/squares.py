@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from fastdfo.kernels.jit import inner_kernel, kernel
 from fastdfo.kernels.trust_region.polytope import minimize_in_polytope
+from fastdfo.kernels.vectors import dot
 from fastdfo.protocol.batches import Array
 
 SETTLED = 1e-2  # a turn that gains less than this share, both of all gain and of what is left, is the last
@@ -39,7 +40,7 @@ def minimize_squares(
         _multiply(offsets, s, along)
         if turn < turns[1]:
             jacobian = slopes
-            if _dot(s, s) > 0.0:
+            if dot(s, s) > 0.0:
                 _scale_offsets(offsets, along, scaled)
                 for a in range(n):
                     _to_weights(system, scaled[a], linear)
@@ -56,7 +57,7 @@ def minimize_squares(
         H = np.dot(scaled, offsets)
         for a in range(n):
             _add(H[a], 1.0, squares[a])
-            linear[a] = gradient[a] - _dot(H[a], s)
+            linear[a] = gradient[a] - dot(H[a], s)
         _pin(pinned, linear, H)
         minimize_in_polytope(linear, H, normals, limits, direction, held)
         _add(direction, -1.0, s)
@@ -66,17 +67,9 @@ def minimize_squares(
         _add(residuals, share, changes[0])
         _add(residuals, share * share, changes[1])
         gain += lowered
-        if not lowered > SETTLED * min(gain, 0.5 * _dot(residuals, residuals)):
+        if not lowered > SETTLED * min(gain, 0.5 * dot(residuals, residuals)):
             break
     return gain
-
-
-@inner_kernel
-def _dot(u: Array, v: Array) -> float:
-    total = 0.0
-    for a in range(u.size):
-        total += u[a] * v[a]
-    return total
 
 
 @inner_kernel
@@ -88,7 +81,7 @@ def _add(u: Array, factor: float, v: Array) -> None:
 @inner_kernel
 def _multiply(A: Array, v: Array, product: Array) -> None:
     for i in range(product.size):
-        product[i] = _dot(A[i], v)
+        product[i] = dot(A[i], v)
 
 
 @inner_kernel
@@ -115,7 +108,7 @@ def _to_weights(system: tuple[Array, Array, Array], v: Array, spare: Array) -> N
     offsets, upper, cardinals = system
     _multiply(cardinals, v, spare)
     for i in range(v.size):
-        v[i] -= _dot(offsets[i], spare)
+        v[i] -= dot(offsets[i], spare)
     for i in range(v.size):
         v[i] = solved = v[i] / upper[i, i]
         for j in range(uintp(i + 1), uintp(v.size)):
@@ -140,7 +133,7 @@ def _trace_line(
 ) -> None:
     """At t times `direction` from the step, the models have changed by t·changes[0] + t²·changes[1]."""
     for j in range(along.size):
-        ahead = _dot(system[0][j], direction)
+        ahead = dot(system[0][j], direction)
         shares[0, j], shares[1, j] = along[j] * ahead, 0.5 * ahead * ahead
     for power in range(2):
         _to_weights(system, shares[power], spare)
@@ -156,8 +149,8 @@ def _trace_line(
 def _search_line(residuals: Array, changes: Array) -> tuple[float, float]:
     """The best of some t from 1 down to 0.001, or else 0, and how much lower the cost is there."""
     first, second = changes[0], changes[1]
-    linear, quadratic = _dot(residuals, first), 0.5 * _dot(first, first) + _dot(residuals, second)
-    cubic, quartic = _dot(first, second), 0.5 * _dot(second, second)
+    linear, quadratic = dot(residuals, first), 0.5 * dot(first, first) + dot(residuals, second)
+    cubic, quartic = dot(first, second), 0.5 * dot(second, second)
     t, best, lowered = 1.0, 0.0, 0.0
     while t > 1e-3:
         fall = -t * (linear + t * (quadratic + t * (cubic + t * quartic)))

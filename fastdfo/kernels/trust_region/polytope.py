@@ -6,6 +6,7 @@ import numpy as np
 
 from fastdfo.kernels.jit import inner_kernel, kernel
 from fastdfo.kernels.trust_region.ball import minimize_in_ball
+from fastdfo.kernels.vectors import dot
 from fastdfo.protocol.batches import Array, Indices
 
 
@@ -26,7 +27,7 @@ def minimize_in_polytope(g: Array, H: Array, normals: Array, limits: Array, s: A
         s[a] = 0.0
     for i in range(rows):
         # Start by holding the limits that s = 0 is on and is pushed against. Most of them stay held.
-        push = -_dot(normals[i], g)
+        push = -dot(normals[i], g)
         held[i] = math.copysign(1.0, push) if push != 0.0 and limits[int(push > 0.0), i] == 0.0 else 0.0
     value, releases = 0.0, 0
     for _ in range(4 * rows + 4):
@@ -39,8 +40,8 @@ def minimize_in_polytope(g: Array, H: Array, normals: Array, limits: Array, s: A
         if _advance(normals, limits, target, s, held):
             continue
         for a in range(n):
-            slope[a] = g[a] + _dot(H[a], s)
-        reached = 0.5 * (_dot(g, s) + _dot(slope, s))
+            slope[a] = g[a] + dot(H[a], s)
+        reached = 0.5 * (dot(g, s) + dot(slope, s))
         if rank == 0 or releases > rows or (releases and not reached < value):
             break
         value = reached
@@ -51,23 +52,15 @@ def minimize_in_polytope(g: Array, H: Array, normals: Array, limits: Array, s: A
         releases += 1
     value = 0.0
     for a in range(n):
-        value += s[a] * (g[a] + 0.5 * _dot(H[a], s))
+        value += s[a] * (g[a] + 0.5 * dot(H[a], s))
     return value
-
-
-@inner_kernel
-def _dot(u: Array, v: Array) -> float:
-    total = 0.0
-    for a in range(u.size):
-        total += u[a] * v[a]
-    return total
 
 
 @inner_kernel
 def _project(basis: Array, rank: int, v: Array) -> None:
     """Remove from v its part in the span of the first `rank` rows of `basis`."""
     for i in range(rank):
-        along = _dot(basis[i], v)
+        along = dot(basis[i], v)
         for a in range(v.size):
             v[a] -= along * basis[i, a]
 
@@ -83,7 +76,7 @@ def _span_held(normals: Array, held: Array, basis: Array, order: Indices) -> int
                 v[a] = normals[i, a]
             for _ in range(2):
                 _project(basis, rank, v)
-            norm = math.sqrt(_dot(v, v))
+            norm = math.sqrt(dot(v, v))
             if norm > 1e-14:
                 for a in range(n):
                     v[a] /= norm
@@ -113,7 +106,7 @@ def _reduce(
     for a in range(n):
         fixed[a] = s[a] - v[a]
     for a in range(n):
-        slope[a] = g[a] + _dot(H[a], fixed)
+        slope[a] = g[a] + dot(H[a], fixed)
         for b in range(n):
             reduced[a, b] = H[a, b]
             size += abs(H[a, b])
@@ -127,7 +120,7 @@ def _reduce(
         for i in range(rank):  # curve the held directions upwards, so that the step stays out of them
             for b in range(n):
                 reduced[a, b] += size / n * basis[i, a] * basis[i, b]
-    return math.sqrt(max(1.0 - _dot(fixed, fixed), 0.0))
+    return math.sqrt(max(1.0 - dot(fixed, fixed), 0.0))
 
 
 @inner_kernel
@@ -135,7 +128,7 @@ def _advance(normals: Array, limits: Array, target: Array, s: Array, held: Array
     """Move s towards `target`. If limits are in the way, stop at the first, hold it and return True."""
     share, blocking, side = 1.0, -1, 0.0
     for i in range(held.size):
-        now, then = _dot(normals[i], s), _dot(normals[i], target)
+        now, then = dot(normals[i], s), dot(normals[i], target)
         if held[i] == 0.0 and not limits[0, i] - 1e-14 <= then <= limits[1, i] + 1e-14:
             above = then > limits[1, i]
             reach = max((limits[1 if above else 0, i] - now) / (then - now), 0.0)
@@ -159,15 +152,15 @@ def _wrongly_held(
         v[a] = s[a]
         size += abs(slope[a])
     _project(basis, rank, v)
-    if _dot(s, s) > 1.0 - 1e-9 and _dot(v, v) > 1e-20:
-        ball = max(-_dot(v, slope) / _dot(v, v), 0.0)
+    if dot(s, s) > 1.0 - 1e-9 and dot(v, v) > 1e-20:
+        ball = max(-dot(v, slope) / dot(v, v), 0.0)
         for a in range(n):
             slope[a] += ball * s[a]
     wrong, pull = -1, 1e-10 * size
     for back in range(rank):
         k = rank - 1 - back
         normal = normals[order[k]]
-        multiplier = _dot(basis[k], slope) / _dot(basis[k], normal)
+        multiplier = dot(basis[k], slope) / dot(basis[k], normal)
         for a in range(n):
             slope[a] -= multiplier * normal[a]
         if multiplier * held[order[k]] > pull:
