@@ -31,3 +31,18 @@ def test_every_spacing_is_tried_before_the_end():
         tried.append(progress.widening)
         progress.note(1.0, 0.1, has_stalled=False)
     assert len(tried) == PATIENCE and set(tried) == {1, 3, 9, 27}
+
+
+def test_in_mixed_units_a_variable_near_zero_is_soon_found():
+    n = 30
+    start = np.where(np.arange(n) % 5, 1.0, 0.01)
+
+    def evaluations(rng):
+        units = 10.0 ** rng.uniform(-3, 3, n)
+
+        def noisy(x):
+            return np.sum((x / units - start - 1) ** 2) * (1 + 1e-3 * rng.standard_normal())
+
+        return fastdfo.minimize(noisy, start * units, f_target=0.01 * n).nfev
+
+    assert np.median([evaluations(np.random.default_rng(seed)) for seed in range(9)]) < 16 * n

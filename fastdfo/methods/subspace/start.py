@@ -13,10 +13,12 @@ from fastdfo.methods.subspace.gradient import Gradient, Mask, Prober
 from fastdfo.methods.subspace.levels import audible_sizes, check_noise
 from fastdfo.methods.subspace.rounds import together
 from fastdfo.methods.subspace.sizes import (
+    CHANCE,
     as_large_as,
     best_guess,
     guesses,
     shows_units,
+    spread,
     tilted,
     typical_sizes,
 )
@@ -26,6 +28,7 @@ from fastdfo.protocol.batches import Array
 FIRST_SPACING = 70.0  # times the least one, so that a variable far larger than it looks still shows
 WIDENING, WIDENING_UNDER_NOISE = 1e4, 10.0
 CHEAP_SAMPLE = 30  # variables, from which mixed units are always worth a sample of second derivatives
+FAINT_RISE, MOST_RAISED = 4.0, 100.0  # in noise levels; times the first size
 MOST_RETRIES, MOST_GROWTH = 8, 1e8
 # The spreads below which a guess at the scales stands: where nothing hints at mixed units, and where it does.
 LIKE_SLOPES, LIKE_LENGTHS = (2.0, 0.7), (1.0, 0.6)
@@ -99,6 +102,13 @@ def _better_sizes(start: Start, value: float, first_sizes: Array) -> Array:
     excess = rises / (3 * abs(value) * gradient.spacings / sizes + 100 * level)
     if level > QUIET * abs(value) and (is_long := (excess > 1) & (rises < math.inf)).any():
         return np.where(is_long, sizes / np.sqrt(10 * excess), sizes)
+    if level > QUIET * abs(value) and spread(first_sizes) >= CHANCE:
+        # In mixed units, a variable that is near zero by chance has no others to take its size from.
+        is_faint = (
+            (rises <= FAINT_RISE * level) & (sizes >= first_sizes) & (sizes < MOST_RAISED * first_sizes)
+        )
+        if is_faint.any() and not is_faint.all():
+            return np.where(is_faint, 2 * sizes, sizes)
     is_idle = (rises <= 2 * level + 300 * ROUNDING * abs(value)) & (sizes >= first_sizes)
     wider = sizes * (WIDENING_UNDER_NOISE if level else WIDENING)
     # Noise leaves some variables idle by chance.
