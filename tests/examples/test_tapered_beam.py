@@ -21,6 +21,7 @@ def test_the_simulation_agrees_with_the_formulas_for_a_uniform_beam():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # from an older SLSQP
 def test_the_script_finds_the_mass_that_slsqp_does_and_draws_the_beam(tmp_path, capsys):
     limits = np.where(np.isfinite(beam.LIMITS.ub), beam.LIMITS.ub, beam.LIMITS.lb)
     shares = scipy.optimize.NonlinearConstraint(

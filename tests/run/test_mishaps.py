@@ -1,6 +1,7 @@
 """Real processes that raise, exit, crash and hang."""
 
 import contextlib
+import itertools
 import math
 import multiprocessing
 import os
@@ -270,3 +271,20 @@ def test_sigterm_ends_workers_in_compiled_code_and_every_simulator(tmp_path, chi
             victim.terminate()
         assert victim.wait(10) == -signal.SIGTERM
     wait_until(lambda: not any(map(is_running, started)), 10)
+
+
+def test_on_dask_a_value_that_dies_with_its_worker_before_it_is_fetched_is_no_hang(tmp_path):
+    class KilledWorker(Exception):
+        pass
+
+    async def loses_the_second(*args, **keywords):
+        if next(fetches) == 1:
+            raise KilledWorker
+        return await fetch(*args, **keywords)
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    with Client(n_workers=1, threads_per_worker=2, processes=False, protocol="tcp", **local) as client:
+        fetch, fetches, client._gather = client._gather, itertools.count(), loses_the_second
+        result = run(workers=client.get_executor(), errors="skip", timeout=10, maxfev=8)
+    assert result.nfev == 8
+    assert not result.failures

@@ -15,6 +15,8 @@ from tests.run.cases import assert_same, bowl, run
 @pytest.fixture(autouse=True)
 def terminal(capsys, monkeypatch):
     monkeypatch.setattr(type(sys.stderr), "isatty", lambda stream: True)
+    monkeypatch.setenv("COLUMNS", "200")
+    monkeypatch.setenv("LINES", "50")
 
 
 def last_drawn(capsys):

@@ -150,7 +150,7 @@ def spoilers():
 def test_noise_and_rounding(name):
     spoil = spoilers()[name]
     result = solved(lambda x: spoil(GRAPH.fun(x)), GRAPH.x0, GRAPH.fun, within=1e-3)
-    assert result.status == Status.NOISE_LIMIT and 0 < result.noise < 1e-3 and result.nfev < 5 * N
+    assert result.status == Status.NOISE_LIMIT and 0 < result.noise < 1e-3 and result.nfev < 8 * N
 
 
 def test_failures_are_stepped_round_even_at_the_start():

@@ -7,7 +7,15 @@ import tempfile
 import time
 import uuid
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    InvalidStateError,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -106,7 +114,7 @@ class Cluster(Host):
 
     def __init__(self, executor: Any, slice_size: int) -> None:
         super().__init__(executor, slice_size)
-        self._client = executor._client
+        self._client, self._options = executor._client, executor._kwargs
         self._counted_at = -SECONDS_BETWEEN_COUNTS
         self._topic = f"fastdfo-{uuid.uuid4().hex}"
 
@@ -120,7 +128,21 @@ class Cluster(Host):
 
     def submit(self, function: Callable[..., Any], *args: Any) -> Future[Any]:
         # Dask would take two calls at one point for one task, but a noisy function must be called twice.
-        return self.executor.submit(function, *args, pure=False)
+        task = self._client.submit(function, *args, **self._options | {"pure": False})
+        future: Future[Any] = Future()
+        future.add_done_callback(lambda _: future.cancelled() and task.cancel())
+        self._client.loop.add_callback(self._fetch, task, future)
+        return future
+
+    async def _fetch(self, task: Any, future: Future[Any]) -> None:
+        """The executor's own futures never end if a worker dies while their value is being fetched."""
+        with suppress(InvalidStateError):  # it was cancelled
+            try:
+                value = await self._client.gather(task, asynchronous=True)
+            except BaseException as error:
+                future.set_exception(error)
+            else:
+                future.set_result(value)
 
     def announcer(self, ticket: int) -> Callable[[], object]:
         return partial(_log_start, self._topic, ticket)

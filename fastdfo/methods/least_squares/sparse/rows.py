@@ -20,7 +20,9 @@ class Places(NamedTuple):
 def pattern_of(places: list[Places], shape: tuple[int, int]) -> csr_array:
     """A matrix that is positive at all those places."""
     rows, columns = map(np.concatenate, zip(*places, strict=True))
-    return csr_array((np.ones(rows.size), (rows, columns)), shape=shape)
+    pattern = csr_array((np.ones(rows.size), (rows, columns)), shape=shape)
+    pattern.sum_duplicates()  # and sorts, which SciPy 1.13 leaves undone
+    return pattern
 
 
 def rows_of(matrix: csr_array) -> Indices:
