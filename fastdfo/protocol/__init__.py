@@ -4,7 +4,7 @@ A method is a generator function, `solve(problem, *, option=default)`. It checks
 
 - a point of shape (n,), and is sent its value as a float;
 - a `Batch`, and is sent an array with a value for each point;
-- an `Iterate`, when an iteration ends, and is sent None.
+- an `Iterate`, when an iteration ends, and is sent None. If the problem has a `tally`, it may count there.
 
 Its first point is `problem.x0`. A failed evaluation arrives as +inf; NaN and -inf never arrive. The run
 copies what is yielded, and silences NumPy's floating-point warnings inside the method. The method returns
