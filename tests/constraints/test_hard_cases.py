@@ -4,6 +4,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import fastdfo
 from fastdfo import Status
+from fastdfo.methods import constrained
 from tests.constraints.designs import (
     CIRCLE,
     DISC,
@@ -204,3 +205,21 @@ def test_failures_by_chance_never_end_a_run_short():
             return (nan, [0, 0]) if hash((*x, salt)) % 5 == 0 else hs71(x)
 
         assert solves(fastdfo.minimize(simulate, **HS71), HS71_ANSWER, 1e-3)
+
+
+def test_a_descent_whose_region_has_become_a_sliver_is_not_the_end(monkeypatch):
+    """Poles can do that to it, over thousands of steps."""
+    first_models = constrained.first_models
+
+    def thin_at_first(problem, space, start, restart):
+        models = yield from first_models(problem, space, start, restart)
+        if not restart:
+            axes = np.array([[1.0, 1.0], [1e-18, -1e-18]])
+            models.frame[:] = axes, np.linalg.inv(axes).T
+        return models
+
+    monkeypatch.setattr(constrained, "first_models", thin_at_first)
+    disc = NonlinearConstraint(lambda x: x @ x, -np.inf, 100)
+    result = fastdfo.minimize(lambda x: 1 + np.sum((x - [4, -2]) ** 2), [1.0, 1.0], constraints=disc)
+    assert result.success
+    assert result.x == pytest.approx([4, -2], abs=1e-5)

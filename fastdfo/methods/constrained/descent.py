@@ -28,6 +28,7 @@ POOR_RATIO, GOOD_RATIO = 0.1, 0.5
 GROWTH, LEAST_SHRINK = 2.5, 0.05
 DOUBTFUL_SHRINK = 0.7  # over n / 3 steps
 MOST_SWAPS = 3
+MOST_SKEW = 1e6  # of the region: across a thinner one, rounding may hide a slope
 STEEP = 300.0  # in noise levels: the region need not grow once f changes across it by this much
 
 
@@ -52,7 +53,8 @@ class Descent:
         if outcome.status is Status.CONVERGED and (yield from self._watch.finds_rounded_values()):
             outcome = yield from self._iterate()
         is_kinked = outcome.status is Status.CONVERGED and self._kinks.is_kinked
-        is_hemmed_in = self._failures.are_near()
+        is_thin = np.linalg.cond(models.frame[0] / np.abs(models.frame[0]).max(axis=0)) > MOST_SKEW
+        is_hemmed_in = self._failures.are_near() or bool(is_thin)
         u, outputs = models.centre.copy(), models.outputs[0].copy()
         return Ending(outcome, u, outputs, models.jacobian, self._merit, is_kinked, is_hemmed_in)
 

@@ -26,7 +26,7 @@ class Ending(NamedTuple):
     merit: Merit
     # Either of these may have ended it short of a minimum.
     is_kinked: bool = False
-    is_hemmed_in: bool = False  # by failures
+    is_hemmed_in: bool = False  # by failures, or by a region that has become very thin
 
 
 def restore_feasibility(
