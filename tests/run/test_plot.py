@@ -19,7 +19,6 @@ def drawn(values):
 
 
 def test_a_result_draws_on_the_given_axes_or_on_new_ones():
-    pyplot.switch_backend("agg")
     result, given = run(maxfev=20), Figure().subplots()
     assert result.plot(ax=given) is given
     ax = result.plot()
