@@ -5,9 +5,9 @@ import pytest
 
 from fastdfo.methods.global_search.acceptance import RULES, tunnel
 from fastdfo.methods.global_search.annealing import Walk
-from fastdfo.methods.global_search.best import Best
 from fastdfo.methods.global_search.moves import Moves
 from fastdfo.methods.global_search.region import Box
+from fastdfo.methods.sensing.best import Best
 
 
 def test_the_chance_of_a_rise_equal_to_the_temperature():

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from fastdfo.methods import auto
-from fastdfo.methods.global_search.best import Best
+from fastdfo.methods.sensing.best import Best
 from fastdfo.protocol import Outcome, Problem, Request, Steps
 from fastdfo.protocol.batches import Array, Points, Probes
 from fastdfo.protocol.status import SUCCESSES, Status

@@ -1,13 +1,14 @@
 """The point that is being checked or improved, and the means to sample round it."""
 
 import math
+from copy import copy
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from fastdfo.methods.sensing.best import Best
 from fastdfo.methods.sensing.noise import ROUNDING, inwards, measure_noise, oblique
-from fastdfo.protocol import Iterate, Problem, Steps, T
+from fastdfo.protocol import Problem, Steps, T
 from fastdfo.protocol.batches import Array, Indices, Points, Probes
 
 FEW_VARIABLES = 16
@@ -24,7 +25,7 @@ class Site:
         self.problem, self.x, self.value = problem, x, value
         self.first = value  # the first finite value
         self.noise = 0.0
-        self._lowest = x, value  # of the points that tests have tried
+        self._tested = Best(x, value)  # of the points that tests have tried
         self._step: tuple[Array, Array] | None = None
         self._value_on_step = math.inf
         self._floors = np.ones(x.size) if problem.scaled else np.minimum(np.abs(problem.x0), 1.0)
@@ -45,26 +46,11 @@ class Site:
 
     def noting(self, test: Steps[T]) -> Steps[T]:
         """Run a test, which needs x to stay put, and keep its lowest point for `takes_noted`."""
-        answer: Any = None
-        while True:
-            try:
-                asked = test.send(answer)
-            except StopIteration as end:
-                return end.value
-            answer = yield asked
-            if isinstance(asked, np.ndarray):
-                if answer < self._lowest[1]:
-                    self._lowest = asked.copy(), answer
-            elif (
-                not isinstance(asked, Iterate)
-                and len(asked)
-                and answer[k := answer.argmin()] < self._lowest[1]
-            ):
-                self._lowest = asked.point(k), float(answer[k])
+        return self._tested.relay(test, copy)
 
     def takes_noted(self, margin: float) -> bool:
         """Move to the lowest point of any test, if it gains over `margin`. It may be in another valley."""
-        return self._lowest[1] < self.value - margin and self.offer(*self._lowest)
+        return self._tested.value < self.value - margin and self.offer(self._tested.x, self._tested.value)
 
     def keep_to_step(self, which: Indices, moves: Array) -> bool:
         """Confine those variables to those moves in the next descent, unless the last such gained nothing."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastdfo.methods.global_search.best import Best
 from fastdfo.methods.global_search.multistart.search import Search
+from fastdfo.methods.sensing.best import Best
 from fastdfo.methods.sensing.foothold import FLAT
 from fastdfo.protocol.batches import Array
 from fastdfo.protocol.status import Status

@@ -20,7 +20,7 @@ class Best:
             self.x, self.value = batch.point(int(values.argmin())), float(values.min())
 
     def relay(self, steps: Steps[T], place: Callable[[Request], Request], answer: Any = None) -> Steps[T]:
-        """Run `steps`, which works in other coordinates, and note its values.
+        """Run `steps`, which may work in other coordinates, and note its values.
 
         `place` turns each of its requests into a fresh one in ours. It is first sent `answer`.
         """
