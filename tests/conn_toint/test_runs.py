@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import rosen
 
 import fastdfo
-from benchmarks.conn_toint_cells import ROWS, run_row
+from benchmarks.scores.conn_toint_cells import ROWS, run_row
 from fastdfo import Status
 from fastdfo.methods.conn_toint import solve
 from fastdfo.protocol import Iterate, Problem

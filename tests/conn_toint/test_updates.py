@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import rosen
 
 import fastdfo
-from benchmarks.conn_toint_misses import watching_misses
+from benchmarks.timing.conn_toint_misses import watching_misses
 from fastdfo.kernels.conn_toint import afresh
 from fastdfo.kernels.conn_toint import interpolation as compiled
 from fastdfo.reference.conn_toint import interpolation as twin

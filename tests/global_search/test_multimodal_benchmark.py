@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks import multimodal
-from benchmarks.multimodal_problems import HELD_OUT, STANDARD
+from benchmarks.problems.multimodal import HELD_OUT, STANDARD
+from benchmarks.scores import multimodal
 
 MINIMISERS = {
     "Rastrigin 2": [0, 0],

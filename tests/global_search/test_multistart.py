@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastdfo
-from benchmarks.multimodal_problems import STANDARD, branin, rastrigin, six_hump_camel
+from benchmarks.problems.multimodal import STANDARD, branin, rastrigin, six_hump_camel
 from fastdfo import Status
 from fastdfo.methods.global_search.multistart.basins import Basins
 from fastdfo.methods.global_search.multistart.starts import Starts

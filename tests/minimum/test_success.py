@@ -5,8 +5,7 @@ import pytest
 from scipy.optimize import Bounds
 
 import fastdfo
-from benchmarks import rough_problems as rough
-from benchmarks.problems import in_mixed_units
+from benchmarks.problems import in_mixed_units, rough
 from fastdfo import Status
 from fastdfo.methods import minimum, quadratic, subspace
 from fastdfo.protocol import Method

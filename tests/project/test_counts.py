@@ -2,8 +2,8 @@
 
 import pytest
 
-from benchmarks.rounds import count_rounds, mean_rounds, peer_rounds
-from benchmarks.scoring import compare, count_evaluations, read_record, score, solver_for
+from benchmarks.scores.evaluations import compare, count_evaluations, read_record, score, solver_for
+from benchmarks.scores.rounds import count_rounds, mean_rounds, peer_rounds
 
 # About 1.3 times the scores in docs/benchmarks.md. These sets need no further package.
 MOST = {

@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
@@ -78,7 +79,7 @@ def test_its_pickles_open_whole(folder, name, expected, pickled_again):
         assert {key: np.asarray(field).tolist() for key, field in dense.items()} == fields
         assert stored.message in repr(stored)
     assert_holds(stored.history if fields else stored, expected)
-    assert stored.plot().lines
+    assert stored.plot(Figure().subplots()).lines
 
 
 def modules_named(thing):

@@ -7,7 +7,7 @@ from scipy.sparse import issparse
 
 import fastdfo
 from benchmarks.problems import in_mixed_units, shifted
-from benchmarks.sparse_problems import sparse_fits
+from benchmarks.problems.sparse import sparse_fits
 from fastdfo import Status
 from fastdfo.methods.least_squares.sparse import groups
 

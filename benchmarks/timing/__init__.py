@@ -1,0 +1,1 @@
+"""What is timed apart from the report: each kernel, each commit, and parallel evaluation."""
