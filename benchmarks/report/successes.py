@@ -11,7 +11,7 @@ from benchmarks.problems import Array, Function, Problem, in_mixed_units, sets
 from benchmarks.problems.rough import KINDS
 from benchmarks.report.job import Job
 from benchmarks.report.page import table
-from fastdfo.methods import auto
+from fastdfo.methods import minimize as auto
 from fastdfo.protocol import Method
 
 NEAR = 1e-3  # of all that could be gained

@@ -2,15 +2,21 @@
 
 from collections.abc import Callable
 
-from fastdfo.methods import auto, conn_toint
-from fastdfo.methods.direct import cycles, nelder_mead
+from fastdfo.methods import conn_toint, minimize
+from fastdfo.methods.classical.direct import cycles, nelder_mead
+from fastdfo.methods.classical.gradient import (
+    conjugate_gradients,
+    newton,
+    quasi_newton,
+    steepest_descent,
+    trust_region,
+)
+from fastdfo.methods.classical.scalar import newton as scalar_newton
+from fastdfo.methods.classical.scalar import sections
+from fastdfo.methods.classical.scalar.driver import Searcher
+from fastdfo.methods.classical.scalar.searchers import as_solve, dichotomy, narrowing
 from fastdfo.methods.first_round import with_first_round
 from fastdfo.methods.global_search import annealed_simplex, annealing, multistart, smoothing
-from fastdfo.methods.gradient import conjugate_gradients, newton, quasi_newton, steepest_descent, trust_region
-from fastdfo.methods.scalar import newton as scalar_newton
-from fastdfo.methods.scalar import sections
-from fastdfo.methods.scalar.driver import Searcher
-from fastdfo.methods.scalar.searchers import as_solve, dichotomy, narrowing
 from fastdfo.protocol import Method, Outcome, Problem, Steps, checks
 
 _MOST_FOR_A_MATRIX = 5_000  # 200 MB
@@ -42,12 +48,12 @@ def _solve_constrained(problem: Problem) -> Steps[Outcome]:
 INTERPOLATION_METHODS = (
     Method(
         "quadratic",
-        with_first_round(auto.solve_quadratic),
+        with_first_round(minimize.solve_quadratic),
         takes_bounds=True,
         takes_batch_size=True,
         max_variables=1_000,
     ),
-    Method("subspace", with_first_round(auto.solve_subspace), takes_bounds=True, takes_batch_size=True),
+    Method("subspace", with_first_round(minimize.solve_subspace), takes_bounds=True, takes_batch_size=True),
     Method("conn-toint", conn_toint.solve, max_variables=100),
 )
 LOCAL_METHODS = (
@@ -99,4 +105,4 @@ def find_method(name: str | Method, n: int, is_constrained: bool = False) -> Met
     if isinstance(name, Method):
         return name
     name = checks.choice("method", name, ["auto", *METHODS])
-    return METHODS[auto.choose(n) if name == "auto" else name]
+    return METHODS[minimize.choose(n) if name == "auto" else name]

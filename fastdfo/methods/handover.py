@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from fastdfo.methods import quadratic, subspace
-from fastdfo.methods.quadratic.probes import sizes_at
-from fastdfo.methods.sensing.noise import NoiseLevel
-from fastdfo.methods.subspace.levels import check_noise
+from fastdfo.methods.estimate.noise import NoiseLevel
+from fastdfo.methods.interpolation import value as quadratic
+from fastdfo.methods.interpolation.value.probes import sizes_at
+from fastdfo.methods.quasi_newton import subspace
+from fastdfo.methods.quasi_newton.subspace.levels import check_noise
 from fastdfo.protocol import Iterate, Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from fastdfo.methods.catalogue import SCALAR_METHODS
-from fastdfo.methods.scalar.task import starting_points
+from fastdfo.methods.classical.scalar.task import starting_points
 from fastdfo.protocol import checks
 from fastdfo.protocol.warn import warn
 from fastdfo.run.bounds import read_interval

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import rosen, rosen_der, rosen_hess
 
 from fastdfo import Status, minimize
-from fastdfo.methods.gradient.model_steps import cauchy_point, dogleg, made_positive
+from fastdfo.methods.classical.gradient.model_steps import cauchy_point, dogleg, made_positive
 
 A, B = np.array([[4.0, 1.0], [1.0, 3.0]]), np.array([1.0, 2.0])
 FAST = [

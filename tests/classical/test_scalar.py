@@ -8,7 +8,7 @@ from scipy import optimize
 
 from fastdfo import Interrupted, Status, minimize_scalar
 from fastdfo.methods.catalogue import SCALAR_METHODS
-from fastdfo.methods.scalar.interval import parabola
+from fastdfo.methods.classical.scalar.interval import parabola
 
 every_method = pytest.mark.parametrize("method", SCALAR_METHODS)
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastdfo.kernels.constrained import priors, programme, step
-from fastdfo.methods.trust_region.outputs import OutputModel
+from fastdfo.methods.interpolation.outputs import OutputModel
 from fastdfo.protocol.backend import BACKENDS
 from fastdfo.reference.constrained import priors as priors_twin
 from fastdfo.reference.constrained import programme as programme_twin

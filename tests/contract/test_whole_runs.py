@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, NonlinearConstraint
 
 import fastdfo
 from fastdfo import Status
-from fastdfo.methods.least_squares.losses import LOSSES
+from fastdfo.protocol.losses import LOSSES
 from fastdfo.protocol.status import SUCCESSES
 from tests.contract.cases import ON_BOTH_BACKENDS, Case, Spy, over
 from tests.contract.hostile import COORDINATES, WIDTHS, Hostile, hostile_functions

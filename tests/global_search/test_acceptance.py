@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
+from fastdfo.methods.compose import Best
 from fastdfo.methods.global_search.acceptance import RULES, tunnel
 from fastdfo.methods.global_search.annealing import Walk
 from fastdfo.methods.global_search.moves import Moves
 from fastdfo.methods.global_search.region import Box
-from fastdfo.methods.sensing.best import Best
 
 
 def test_the_chance_of_a_rise_equal_to_the_temperature():

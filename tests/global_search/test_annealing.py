@@ -3,13 +3,13 @@ import pytest
 
 import fastdfo
 from fastdfo import Status
+from fastdfo.methods.compose import Best
 from fastdfo.methods.global_search.acceptance import RULES
 from fastdfo.methods.global_search.annealed_simplex import HotSimplex
 from fastdfo.methods.global_search.annealing import Walk
 from fastdfo.methods.global_search.cooling import SCHEDULES
 from fastdfo.methods.global_search.moves import Moves
 from fastdfo.methods.global_search.region import Box
-from fastdfo.methods.sensing.best import Best
 from fastdfo.protocol import Problem
 
 BOUNDS = [(-5, 5)] * 2

@@ -6,10 +6,10 @@ import pytest
 import fastdfo
 from benchmarks.problems.multimodal import STANDARD, branin, rastrigin, six_hump_camel
 from fastdfo import Status
+from fastdfo.methods.compose import Best
 from fastdfo.methods.global_search.multistart.basins import Basins
 from fastdfo.methods.global_search.multistart.starts import Starts
 from fastdfo.methods.global_search.region import Box
-from fastdfo.methods.sensing.best import Best
 from fastdfo.protocol import Outcome
 
 CAMEL_BOX = [(-3, 3), (-2, 2)]

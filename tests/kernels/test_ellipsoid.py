@@ -81,7 +81,10 @@ def test_the_power_method_finds_most_of_the_doubt(seed, n, decades):
     precision = np.linalg.qr(rng.normal(size=(2 * n, n)) * 10 ** rng.uniform(-decades, 0, n))[1]
     precision *= np.sign(np.diag(precision))[:, None]
     ours, theirs = np.empty((2, n))
-    found, greatest = compiled.find_doubt(precision, ours), reference.find_doubt(precision, theirs)
+    found, greatest = (
+        compiled.find_gradient_variance(precision, ours),
+        reference.find_gradient_variance(precision, theirs),
+    )
     assert 0.4 * greatest < found < (1 + 1e-6) * greatest
     assert np.linalg.norm(ours) == pytest.approx(1)
     assert np.sum(np.linalg.solve(precision.T, ours) ** 2) > 0.4 * greatest

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastdfo.methods.trust_region.outputs import OutputModel
+from fastdfo.methods.interpolation.outputs import OutputModel
 from fastdfo.protocol import BACKENDS
 
 TIMES = np.linspace(0, 4, 40)

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastdfo.methods.least_squares.losses import LOSSES, Loss
 from fastdfo.protocol import BACKENDS, kernels
+from fastdfo.protocol.losses import LOSSES, Loss
 from tests.least_squares.fits import fitted, wavy
 
 

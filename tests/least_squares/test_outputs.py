@@ -16,7 +16,7 @@ def test_the_kernel_agrees_with_its_twin(n, surplus, nugget, seed):
     for name in ("offsets", "upper", "cardinals", "slopes"):
         expected = getattr(twin, name)
         np.testing.assert_allclose(getattr(ours, name), expected, atol=1e-6 * np.abs(expected).max())
-    np.testing.assert_allclose(ours.doubts()[0], twin.doubts()[0], rtol=1e-5)
+    np.testing.assert_allclose(ours.gradient_variances()[0], twin.gradient_variances()[0], rtol=1e-5)
     assert ours.farthest_row == twin.farthest_row
 
 
@@ -36,7 +36,7 @@ def test_enough_points_give_every_quadratic_output_exactly(backend):
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_the_doubt_lies_where_no_point_does(backend):
     model = fitted(backend, wavy, np.array([[0.0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 1, 0], [0, 0, 0]]))
-    variances, directions = model.doubts()
+    variances, directions = model.gradient_variances()
     assert np.isfinite(model.slopes).all()
     assert variances[0] > 1e6 > 10 > variances[1]
     np.testing.assert_allclose(np.abs(directions[0]), [0, 0, 1], atol=1e-6)

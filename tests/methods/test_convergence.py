@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import Bounds, lsq_linear, rosen
 
 import fastdfo
-from fastdfo.methods.auto import MOST_VARIABLES_FOR_QUADRATIC
+from fastdfo.methods.minimize import MOST_VARIABLES_FOR_QUADRATIC
 from tests.contract.cases import bowl, minimiser, start
 
 solvers = pytest.mark.parametrize(("method", "n"), [("quadratic", 2), ("quadratic", 8), ("subspace", 30)])

@@ -7,7 +7,9 @@ from scipy.optimize import Bounds
 import fastdfo
 from benchmarks.problems import in_mixed_units, rough
 from fastdfo import Status
-from fastdfo.methods import minimum, quadratic, subspace
+from fastdfo.methods import verify as minimum
+from fastdfo.methods.interpolation import value as quadratic
+from fastdfo.methods.quasi_newton import subspace
 from fastdfo.protocol import Method
 
 EVERY_KIND = [make for makers in rough.KINDS.values() for make in makers]
@@ -51,7 +53,7 @@ def test_the_message_says_that_the_minimum_is_on_a_kink():
 
 
 def test_a_kink_that_cannot_be_followed_is_no_success(monkeypatch):
-    def give_up(site, watch):
+    def give_up(incumbent, watch):
         return False
         yield
 

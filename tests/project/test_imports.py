@@ -67,21 +67,18 @@ def test_no_part_imports_one_above_or_beside_it():
 
 
 # A family of methods may import itself, and those named here.
-SHARED = {"sensing", "trust_region"}
+SHARED = {"compose", "domain", "estimate", "merit"}
 FAMILIES = {
-    "sensing": set(),
-    "trust_region": {"sensing"},
-    "quadratic": SHARED,
-    "subspace": SHARED,
-    "minimum": {"sensing", "subspace"},  # for its L-BFGS matrix
-    "least_squares": SHARED | {"minimum"},
-    "constrained": SHARED | {"auto"},
+    "estimate": {"compose", "domain"},
+    "domain": {"estimate"},
+    "merit": SHARED,
+    "interpolation": SHARED | {"minimize", "verify"},
+    "quasi_newton": SHARED | {"interpolation"},
+    "sparse": SHARED | {"interpolation", "verify"},
+    "verify": SHARED | {"quasi_newton"},  # for its L-BFGS matrix
     "conn_toint": set(),
-    "scalar": {"textbook"},
-    "textbook": {"scalar"},
-    "direct": {"textbook"},
-    "gradient": {"textbook"},
-    "global_search": {"auto", "direct", "sensing", "textbook"},
+    "classical": set(),
+    "global_search": SHARED | {"minimize", "classical"},
 }
 
 

@@ -9,7 +9,7 @@ import fastdfo
 from benchmarks.problems import in_mixed_units, shifted
 from benchmarks.problems.sparse import sparse_fits
 from fastdfo import Status
-from fastdfo.methods.least_squares.sparse import groups
+from fastdfo.methods.sparse import groups
 
 N = 100
 PROBLEMS = sparse_fits(N)

@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import lsq_linear
 from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
 
-from fastdfo.methods.least_squares.sparse.linear import NormalEquations
-from fastdfo.methods.least_squares.sparse.step import Quadratic
+from fastdfo.methods.sparse.linear import NormalEquations
+from fastdfo.methods.sparse.step import Quadratic
 
 pytestmark = pytest.mark.usefixtures("quiet")
 

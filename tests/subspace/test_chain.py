@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastdfo
-from fastdfo.methods.subspace.chain import Chain
+from fastdfo.methods.quasi_newton.subspace.chain import Chain
 
 
 def pairs_of(H, rng, count=4):

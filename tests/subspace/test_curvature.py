@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fastdfo.methods.subspace.curvature import Curvature
+from fastdfo.methods.quasi_newton.subspace.curvature import Curvature
 from tests.subspace.driving import problem_at
 
 N = 5

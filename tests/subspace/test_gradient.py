@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from fastdfo.methods.subspace.curvature import Curvature
-from fastdfo.methods.subspace.gradient import Prober
+from fastdfo.methods.quasi_newton.subspace.curvature import Curvature
+from fastdfo.methods.quasi_newton.subspace.gradient import Prober
 from tests.subspace.driving import drive, problem_at
 
 X, SECOND = np.array([1.0, -2.0, 3.0, 0.5]), np.array([2.0, 3.0, 4.0, 5.0])

@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import Bounds, lsq_linear
 
 import fastdfo
-from fastdfo.methods.subspace.curvature import plain_curvature
-from fastdfo.methods.subspace.diagonal import second_derivatives
-from fastdfo.methods.subspace.gradient import Prober
-from fastdfo.methods.subspace.sizes import tilted
+from fastdfo.methods.quasi_newton.subspace.curvature import plain_curvature
+from fastdfo.methods.quasi_newton.subspace.diagonal import second_derivatives
+from fastdfo.methods.quasi_newton.subspace.gradient import Prober
+from fastdfo.methods.quasi_newton.subspace.sizes import tilted
 from tests.subspace.driving import drive, problem_at
 
 N = 30

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastdfo
-from fastdfo.methods.subspace.progress import PATIENCE, Progress
+from fastdfo.methods.quasi_newton.subspace.progress import PATIENCE, Progress
 
 STARTS = {
     "small": np.full(50, 0.1),

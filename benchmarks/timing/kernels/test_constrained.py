@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fastdfo.methods.trust_region.outputs import OutputModel
+from fastdfo.methods.interpolation.outputs import OutputModel
 from fastdfo.protocol import BACKENDS, kernels
 
 pytestmark = [pytest.mark.parametrize("backend", BACKENDS), pytest.mark.parametrize("n", [2, 10, 30])]

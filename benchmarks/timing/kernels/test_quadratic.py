@@ -80,9 +80,12 @@ def test_even_out(benchmark, kernel, n):
 
 
 def test_find_doubt(benchmark, kernel, n):
-    find_doubt, arguments = kernel("ellipsoid", "find_doubt"), (np.triu(np.ones((n, n))), np.empty(n))
-    find_doubt(*arguments)
-    assert benchmark(find_doubt, *arguments) > 1
+    find_gradient_variance, arguments = (
+        kernel("ellipsoid", "find_gradient_variance"),
+        (np.triu(np.ones((n, n))), np.empty(n)),
+    )
+    find_gradient_variance(*arguments)
+    assert benchmark(find_gradient_variance, *arguments) > 1
 
 
 def test_find_limits(benchmark, kernel, n):

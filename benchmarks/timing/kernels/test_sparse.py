@@ -5,7 +5,7 @@ from importlib import import_module
 import numpy as np
 import pytest
 
-from fastdfo.methods.least_squares.sparse.rows import Places, pattern_of
+from fastdfo.methods.sparse.rows import Places, pattern_of
 from fastdfo.protocol import BACKENDS
 
 WIDTH = 5

@@ -134,7 +134,7 @@ def even_out(frame: Array, H: Array) -> None:
 
 
 @kernel
-def find_doubt(precision: Array, direction: Array) -> float:
+def find_gradient_variance(precision: Array, direction: Array) -> float:
     """Estimate the largest eigenvalue of (UᵀU)⁻¹, for U = `precision`, and its unit eigenvector.
 
     A few steps of the power method do, since any direction of nearly as much doubt serves as well.

@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
-from fastdfo.methods.direct import nelder_mead
-from fastdfo.methods.direct.simplex import Simplex
+from fastdfo.methods.classical.direct import nelder_mead
+from fastdfo.methods.classical.direct.simplex import Simplex
+from fastdfo.methods.compose import Best
 from fastdfo.methods.global_search.cooling import is_lost, next_temperature, read_cooling
 from fastdfo.methods.global_search.local import finish_cooling
 from fastdfo.methods.global_search.region import box_around, has_left
 from fastdfo.methods.global_search.survey import survey
-from fastdfo.methods.sensing.best import Best
 from fastdfo.protocol import ITERATION, Outcome, Problem, Request, Steps, checks
 from fastdfo.protocol.batches import Array, Points
 

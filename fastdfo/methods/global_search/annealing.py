@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from fastdfo.methods.compose import Best
 from fastdfo.methods.global_search.acceptance import RULES, Rule, deluge, tunnel
 from fastdfo.methods.global_search.cooling import is_lost, next_temperature, read_cooling
 from fastdfo.methods.global_search.local import finish_cooling
 from fastdfo.methods.global_search.moves import VARIABLE_STEPS, Moves, uniforms
 from fastdfo.methods.global_search.region import Box, box_around, has_left
 from fastdfo.methods.global_search.survey import survey
-from fastdfo.methods.sensing.best import Best
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps, checks
 
 # 40 stages of 8(n + 1) moves leave a third of the default budget for the trial walk and the polish.

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from fastdfo.methods import auto
-from fastdfo.methods.sensing.best import Best
+from fastdfo.methods import minimize
+from fastdfo.methods.compose import Best
 from fastdfo.protocol import Outcome, Problem, Request, Steps
 from fastdfo.protocol.batches import Array, Points, Probes
 from fastdfo.protocol.status import SUCCESSES, Status
@@ -31,7 +31,7 @@ def descend(
         tally=None,
         report={},  # what one search finds out, such as the noise, is no field of the whole run's result
     )
-    steps = auto.solve(local)
+    steps = minimize.solve(local)
     next(steps)  # every method asks for its start first, and that value is known
     return best.relay(steps, partial(_stretch, width), best.value)
 

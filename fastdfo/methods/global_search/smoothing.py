@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from fastdfo.methods.compose import Best
 from fastdfo.methods.global_search.local import descend, reworded
 from fastdfo.methods.global_search.region import box_around
-from fastdfo.methods.sensing.best import Best
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps, checks
 from fastdfo.protocol.batches import Array, Points
 from fastdfo.protocol.status import Status

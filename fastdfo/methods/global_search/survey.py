@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from fastdfo.methods.compose import Best
 from fastdfo.methods.global_search.cooling import Cooling
 from fastdfo.methods.global_search.moves import Moves
 from fastdfo.methods.global_search.region import box_around
-from fastdfo.methods.sensing.best import Best
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Points
 

@@ -44,7 +44,7 @@ def even_out(frame: Array, H: Array) -> None:
         frame[0], frame[1], H[:] = axes, inverse, np.diag(curvatures * stretches**2)
 
 
-def find_doubt(precision: Array, direction: Array) -> float:
+def find_gradient_variance(precision: Array, direction: Array) -> float:
     """The largest eigenvalue of (UᵀU)⁻¹, for U = `precision`. Fills `direction` with its eigenvector."""
     _, singular_values, rows = np.linalg.svd(precision)
     direction[:] = rows[-1]

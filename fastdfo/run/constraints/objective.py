@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fastdfo.methods.constrained.problem import ConstrainedProblem, Limits
 from fastdfo.protocol import Backend, Evaluation, Problem, checks
 from fastdfo.protocol.batches import Array, Evaluated
+from fastdfo.protocol.limits import ConstrainedProblem, Limits
 from fastdfo.protocol.status import MESSAGES, SUCCESSES, Status
 from fastdfo.run.bounds import Box
 from fastdfo.run.constraints.forms import check_count, read_forms

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fastdfo.methods.least_squares import METHOD
+from fastdfo.methods.fit import METHOD
 from fastdfo.protocol import checks
 from fastdfo.run.evaluation import run_to_end
 from fastdfo.run.least_squares import arguments

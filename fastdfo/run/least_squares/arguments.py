@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import Bounds
 from scipy.sparse import csr_array, issparse
 
-from fastdfo.methods.least_squares.losses import LOSSES, Loss
 from fastdfo.protocol import checks
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.losses import LOSSES, Loss
 
 _OWN_STEPS = "Drop it: a fit solves its own subproblems."
 # The keywords of SciPy's least_squares and curve_fit, and of DFO-LS, and what to do instead.

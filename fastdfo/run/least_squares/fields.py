@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
-from fastdfo.methods.least_squares.losses import Loss
-from fastdfo.methods.sensing.noise import ROUNDING
+from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.losses import Loss
 from fastdfo.protocol.status import Status
 from fastdfo.run.least_squares.covariance import estimate_covariance, is_cheap
 from fastdfo.run.result import Result

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from fastdfo.methods.least_squares.losses import LOSSES, Loss
-from fastdfo.methods.least_squares.problem import FitProblem
+from fastdfo.methods.interpolation.residuals.problem import FitProblem
 from fastdfo.protocol import Evaluation, Problem, checks
 from fastdfo.protocol.batches import Array, Evaluated
 from fastdfo.protocol.evaluation import MOST_OUTPUTS
+from fastdfo.protocol.losses import LOSSES, Loss
 from fastdfo.run.earlier import read_known
 from fastdfo.run.journal.errors import JournalError
 from fastdfo.run.least_squares.fields import add_fields

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fastdfo.methods.compose import Best
+from fastdfo.methods.estimate.finite_start import FLAT
 from fastdfo.methods.global_search.multistart.search import Search
-from fastdfo.methods.sensing.best import Best
-from fastdfo.methods.sensing.foothold import FLAT
 from fastdfo.protocol.batches import Array
 from fastdfo.protocol.status import Status
 

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
+from fastdfo.methods.compose import Best
 from fastdfo.methods.global_search.local import descend
 from fastdfo.methods.global_search.multistart.basins import SAME, Basins, is_located
 from fastdfo.methods.global_search.multistart.search import Search, advance_together
 from fastdfo.methods.global_search.multistart.starts import MOST_KEPT, Starts
 from fastdfo.methods.global_search.region import box_around
-from fastdfo.methods.sensing.best import Best
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
 
 RADIUS = 0.2  # of a search's first steps, in widths of the box: wide enough to stride over ripples

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdfo.methods.sensing.best import Best
+from fastdfo.methods.compose import Best
 from fastdfo.protocol import Iterate, Outcome, Request, Steps
 from fastdfo.protocol.batches import Array, Points, Probes
 

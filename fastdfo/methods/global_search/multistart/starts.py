@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from fastdfo.methods.compose import Best
 from fastdfo.methods.global_search.region import Box
-from fastdfo.methods.sensing.best import Best
 from fastdfo.protocol import Steps
 from fastdfo.protocol.batches import Array, Points
 

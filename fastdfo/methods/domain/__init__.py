@@ -1,0 +1,1 @@
+"""The points that a method may ask for, under linear constraints."""

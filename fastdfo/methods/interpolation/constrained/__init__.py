@@ -1,0 +1,1 @@
+"""A model of the value and of each constraint. docs/constraints.md explains it."""

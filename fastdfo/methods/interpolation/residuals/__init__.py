@@ -1,0 +1,1 @@
+"""A model of each residual, for dense fits. docs/fitting.md explains it."""

@@ -1,0 +1,52 @@
+"""The `quadratic` method, for few variables. docs/quadratic.md explains it, and each of its constants."""
+
+from dataclasses import replace
+from functools import partial
+
+from fastdfo.methods.estimate.finite_start import FLAT
+from fastdfo.methods.estimate.noise import FAINT, NoiseLevel
+from fastdfo.methods.estimate.sentinels import without_sentinels
+from fastdfo.methods.interpolation.value.descent import Descent
+from fastdfo.methods.interpolation.value.model import Model
+from fastdfo.methods.interpolation.value.rescale import look_further
+from fastdfo.methods.interpolation.value.rounds import Rounds
+from fastdfo.methods.interpolation.value.start import first_model
+from fastdfo.protocol import Outcome, Problem, Steps
+from fastdfo.protocol.status import Status
+
+WORTH_A_RESTART = 1e-6  # of all that was gained
+CLEAR_GAIN = 2.0  # in noise levels
+MOST_FRUITLESS = 2  # descents in a row, under noise
+
+
+def solve(problem: Problem) -> Steps[Outcome]:
+    return without_sentinels(problem, partial(_descend, NoiseLevel(problem.noise, problem.report)))
+
+
+def _descend(noise: NoiseLevel, problem: Problem, first: float) -> Steps[Outcome]:
+    """Descend, and again for as long as there is reason to doubt the end."""
+    model, outcome = (yield from first_model(problem, first, noise)), FLAT
+    first = model.best if model else first
+    fruitless, has_probed = 0, False
+    while model is not None:
+        before, descent = model.best, _descent(problem, model)
+        outcome = yield from descent.steps()
+        gain = before - model.best
+        if outcome.status is Status.NOISE_LIMIT and noise.at(model.best) > FAINT * abs(first):
+            fruitless = 0 if gain > CLEAR_GAIN * noise.at(model.best) else fruitless + 1
+            if fruitless == MOST_FRUITLESS:
+                break
+            model = yield from look_further(problem, model, may_probe=not has_probed or not fruitless)
+            has_probed = True
+        elif gain > WORTH_A_RESTART * (first - model.best) and descent.failures.are_near():
+            # Failures can shrink the radius to nothing short of a minimum. Only a fresh start can tell.
+            model = yield from first_model(replace(problem, x0=model.centre, known=None), model.best, noise)
+        else:
+            break
+    return outcome
+
+
+def _descent(problem: Problem, model: Model) -> Descent:
+    if problem.batch_size == 1:
+        return Descent(model, problem.tol, problem.tally)
+    return Rounds(model, problem.tol, problem.batch_size, problem.rng)

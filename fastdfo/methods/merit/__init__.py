@@ -1,0 +1,1 @@
+"""Comparing points and planning steps under nonlinear constraints."""

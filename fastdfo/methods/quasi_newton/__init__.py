@@ -1,0 +1,1 @@
+"""Descents on probed gradients, for more variables than interpolation can afford."""
