@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from fastdfo.methods import conn_toint, minimize
+from fastdfo.methods import conn_toint, fit, minimize
 from fastdfo.methods.classical.direct import cycles, nelder_mead
 from fastdfo.methods.classical.gradient import (
     conjugate_gradients,
@@ -17,7 +17,7 @@ from fastdfo.methods.classical.scalar.driver import Searcher
 from fastdfo.methods.classical.scalar.searchers import as_solve, dichotomy, narrowing
 from fastdfo.methods.first_round import with_first_round
 from fastdfo.methods.global_search import annealed_simplex, annealing, multistart, smoothing
-from fastdfo.protocol import Method, Outcome, Problem, Steps, checks
+from fastdfo.protocol import Method, Outcome, Problem, Solve, Steps, checks
 
 _MOST_FOR_A_MATRIX = 5_000  # 200 MB
 _MOST_FOR_A_FACTORISATION = 2_000
@@ -43,6 +43,12 @@ def _solve_constrained(problem: Problem) -> Steps[Outcome]:
     from fastdfo.methods import constrained  # only a run with constraints pays for the import
 
     return constrained.solve(problem)
+
+
+def _multistart(local: Solve) -> Method:
+    return Method(
+        "multistart", multistart.of(local), takes_bounds=True, takes_batch_size=True, max_variables=1_000
+    )
 
 
 INTERPOLATION_METHODS = (
@@ -71,10 +77,11 @@ GLOBAL_METHODS = (
     Method("annealing", annealing.solve, takes_bounds=True),
     Method("annealed-simplex", annealed_simplex.solve, takes_bounds=True, max_variables=1_000),
     Method("smoothing", smoothing.solve, takes_bounds=True, max_variables=500),
-    Method("multistart", multistart.solve, takes_bounds=True, max_variables=1_000),
+    _multistart(minimize.solve),
 )
 METHODS = {method.name: method for method in (*INTERPOLATION_METHODS, *LOCAL_METHODS, *GLOBAL_METHODS)}
-# What `auto` runs under constraints, and only there.
+# What `auto` runs for a fit and under constraints, and only there.
+FIT = Method("least-squares", fit.solve, takes_bounds=True, takes_batch_size=True)
 CONSTRAINED = Method(
     "constrained", _solve_constrained, takes_bounds=True, takes_batch_size=True, max_variables=1_000
 )
@@ -95,14 +102,22 @@ SCALAR_METHODS = {
 }
 
 
-def find_method(name: str | Method, n: int, is_constrained: bool = False) -> Method:
-    """The method of that name for n free variables."""
-    if is_constrained:
-        if isinstance(name, str) and name.lower() in ("auto", CONSTRAINED.name):
-            return CONSTRAINED
-        fix = "Drop them, or use minimize with method='auto'"
-        raise ValueError(f"method {find_method(name, n).name!r} takes no constraints. {fix}.")
-    if isinstance(name, Method):
+def find_method(name: str | Method, n: int, is_constrained: bool = False, is_fit: bool = False) -> Method:
+    """The method of that name for n free variables, and for that kind of problem."""
+    if isinstance(name, Method) and not is_constrained:
         return name
-    name = checks.choice("method", name, ["auto", *METHODS])
-    return METHODS[minimize.choose(n) if name == "auto" else name]
+    if not (is_constrained or is_fit):
+        name = checks.choice("method", name, ["auto", *METHODS])
+        return METHODS[minimize.choose(n) if name == "auto" else name]
+    local, given = CONSTRAINED if is_constrained else FIT, name.lower() if isinstance(name, str) else name
+    if given in ("auto", local.name):
+        return local
+    if given == "multistart":
+        return _multistart(local.solve)
+    if is_fit:
+        raise ValueError(
+            f"A fit's method must be 'auto' or 'multistart', not {name!r}. "
+            "Drop it: 'auto' takes bounds and constraints, and finds sparsity."
+        )
+    fix = "Drop them, or use minimize with method='auto' or 'multistart'"
+    raise ValueError(f"method {find_method(name, n).name!r} takes no constraints. {fix}.")

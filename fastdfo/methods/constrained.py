@@ -1,7 +1,6 @@
 """The method for constraints. docs/constraints.md explains it."""
 
 import math
-from typing import cast
 
 from fastdfo.methods.domain.sizes import first_sizes
 from fastdfo.methods.domain.space import Point, Space
@@ -12,8 +11,8 @@ from fastdfo.methods.interpolation.constrained.kinks import settle
 from fastdfo.methods.interpolation.constrained.start import find_lower, first_models
 from fastdfo.methods.merit.feasibility import Ending, restore_feasibility, use_tolerance
 from fastdfo.methods.quasi_newton.sqp.descent import SQP
+from fastdfo.methods.quasi_newton.sqp.fit import GaussNewtonSQP
 from fastdfo.protocol import Outcome, Problem, Steps
-from fastdfo.protocol.limits import ConstrainedProblem
 from fastdfo.protocol.status import Status
 
 MOST_MODELLED = 50  # free variables; beyond them the gradients are probed
@@ -26,7 +25,6 @@ FIXED = Outcome(Status.CONVERGED, "The linear constraints leave only one point; 
 
 
 def solve(problem: Problem) -> Steps[Outcome]:
-    problem = cast(ConstrainedProblem, problem)
     space, noise = Space(problem, first_sizes(problem)), Noise(problem)
     outputs = space.note(space.start, (yield problem.x0))
     if not space.n:
@@ -38,9 +36,7 @@ def solve(problem: Problem) -> Steps[Outcome]:
     return (yield from _descend_until_sure(problem, space, noise, start))
 
 
-def _descend_until_sure(
-    problem: ConstrainedProblem, space: Space, noise: Noise, start: Point
-) -> Steps[Outcome]:
+def _descend_until_sure(problem: Problem, space: Space, noise: Noise, start: Point) -> Steps[Outcome]:
     """Descend, and again for as long as there is reason to doubt the end."""
     first, least_penalty, least_violation = start.outputs[0], 0.0, math.inf
     for restart in range(MOST_RESTARTS):
@@ -53,7 +49,7 @@ def _descend_until_sure(
             return end.outcome
         end = yield from restore_feasibility(problem, space, noise, end)
         start, value = Point(end.u, end.outputs), end.outputs[0]
-        violation = problem.limits.violation(end.outputs[1:])
+        violation = problem.merit.limits.violation(end.outputs[1:])
         margin = WORTH_A_RESTART * abs(first - value) + end.merit.spread(noise.margins(end.outputs))
         if space.best is not None and (violation or space.best.outputs[0] < value - margin):
             # Too light a penalty has lured the descent away from a better point.
@@ -70,10 +66,11 @@ def _descend_until_sure(
 
 
 def _descend(
-    problem: ConstrainedProblem, space: Space, noise: Noise, start: Point, least_penalty: float, restart: int
+    problem: Problem, space: Space, noise: Noise, start: Point, least_penalty: float, restart: int
 ) -> Steps[Ending | None]:
     if space.n > MOST_MODELLED:
-        return (yield from SQP(problem, space, noise, start, least_penalty).steps())
+        method = GaussNewtonSQP if problem.merit.is_fit else SQP
+        return (yield from method(problem, space, noise, start, least_penalty).steps())
     if (models := (yield from first_models(problem, space, start, restart))) is None:
         return None
     return (yield from Descent(problem, space, noise, models, least_penalty).steps())

@@ -1,17 +1,15 @@
 """Sparing x0 a round of its own, when several evaluations can run at once."""
 
 import copy
-from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
 from typing import Any
 
 import numpy as np
 
-from fastdfo.protocol import Outcome, Problem, Steps
+from fastdfo.methods.compose import Task, begun, translate
+from fastdfo.protocol import Outcome, Problem, Request, Solve, Steps
 from fastdfo.protocol.batches import Array, Batch, Points, Probes
-
-Solve = Callable[[Problem], Steps[Outcome]]
 
 
 def with_first_round(solve: Solve) -> Solve:
@@ -30,25 +28,25 @@ def _solve_ahead(solve: Solve, problem: Problem) -> Steps[Outcome]:
     if foreseen is None:
         return (yield from steps)
     values = yield _after(problem.x0, foreseen)
-    next(steps)
-    answer: Any = float(values[0])
-    try:
-        while True:
-            asked = steps.send(answer)
-            # The real value at x0, such as a failure, may have led the method elsewhere.
-            if foreseen is not None and _is_same(asked, foreseen):
-                answer, foreseen = values[1:], None
-            else:
-                answer = yield asked
-    except StopIteration as end:
-        return end.value
+
+    def ask(asked: Request) -> Steps[Any]:
+        nonlocal foreseen
+        # The real value at x0, such as a failure, may have led the method elsewhere.
+        if foreseen is not None and _is_same(asked, foreseen):
+            foreseen = None
+            return values[1:]
+        return (yield asked)
+
+    return (yield from translate(begun(steps), ask, float(values[0])))
 
 
 def _second_request(solve: Solve, problem: Problem) -> Batch | None:
     """The batch that the method asks for after an ordinary value at x0, if it asks for one."""
-    rehearsal = solve(replace(problem, rng=copy.deepcopy(problem.rng), report={}))
-    request = rehearsal.send(1.0) if isinstance(next(rehearsal), np.ndarray) else None
-    return request if isinstance(request, Batch) else None
+    rehearsal = Task(solve(replace(problem, rng=copy.deepcopy(problem.rng), report={})))
+    if not isinstance(rehearsal.request, np.ndarray):
+        return None
+    rehearsal.tell(1.0)
+    return rehearsal.request if isinstance(rehearsal.request, Batch) else None
 
 
 def _after(x0: Array, batch: Batch) -> Batch:

@@ -1,18 +1,13 @@
 """The method of `least_squares`. docs/fitting.md explains it."""
 
-import math
-from typing import cast
-
 from fastdfo.methods import sparse
 from fastdfo.methods.estimate.noise import NoiseLevel
 from fastdfo.methods.interpolation.residuals.answers import Seen
 from fastdfo.methods.interpolation.residuals.dense import DenseFit
-from fastdfo.methods.interpolation.residuals.problem import FitProblem
-from fastdfo.protocol import Evaluation, Method, Outcome, Problem, Steps
+from fastdfo.protocol import Evaluation, Outcome, Problem, Steps
 
 
-def solve(posed: Problem) -> Steps[Outcome]:
-    problem = cast(FitProblem, posed)
+def solve(problem: Problem) -> Steps[Outcome]:
     noise = NoiseLevel(problem.noise, problem.report)
     x, value, seen = problem.x0, (yield problem.x0), _known(problem)
     found = yield from sparse.attempt(problem, x, value, noise)
@@ -24,11 +19,8 @@ def solve(posed: Problem) -> Steps[Outcome]:
     return (yield from DenseFit(problem, noise).steps(x, value, seen + found))
 
 
-METHOD = Method("least-squares", solve, takes_bounds=True, takes_batch_size=True)
-
-
-def _known(problem: FitProblem) -> Seen:
-    if problem.known is None or problem.known_outputs is None:
+def _known(problem: Problem) -> Seen:
+    if problem.known is None:
         return []
-    rows = zip(*problem.known, problem.known_outputs, strict=True)
-    return [(x, Evaluation(cost, residuals)) for x, cost, residuals in rows if cost < math.inf]
+    pairs = ((x, problem.known_value(k)) for k, x in enumerate(problem.known[0]))
+    return [(x, value) for x, value in pairs if isinstance(value, Evaluation)]

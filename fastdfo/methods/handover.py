@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from fastdfo.methods.compose import Pause, begun, observe
 from fastdfo.methods.estimate.noise import NoiseLevel
 from fastdfo.methods.interpolation import value as quadratic
 from fastdfo.methods.interpolation.value.probes import sizes_at
 from fastdfo.methods.quasi_newton import subspace
 from fastdfo.methods.quasi_newton.subspace.levels import check_noise
-from fastdfo.protocol import Iterate, Outcome, Problem, Steps
+from fastdfo.protocol import Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array
 
 FEWEST_VARIABLES = 4
@@ -75,26 +76,27 @@ class _Stints:
     def __init__(self, steps: Steps[Outcome], problem: Problem, value: float) -> None:
         """`value` is that at x0."""
         self.x, self.value = problem.x0, value
-        self._steps, self._answer, self._batch_size = steps, value, problem.batch_size
-        next(steps)
+        self._steps, self._answer, self._batch_size = begun(steps), value, problem.batch_size
+        self._rounds = 0.0
 
     def go_on(self, rounds: float) -> Steps[Outcome | None]:
         """Returns None if the method has not ended after that many."""
-        send, ndarray = self._steps.send, np.ndarray
-        answer: Any = self._answer
-        while rounds > 0:
-            try:
-                asked: Any = send(answer)
-            except StopIteration as end:
-                return end.value
-            answer = yield asked
-            if type(asked) is ndarray:
-                rounds -= 1
-                if answer < self.value:
-                    self.x, self.value = asked.copy(), answer
-            elif type(asked) is not Iterate and len(asked):
-                rounds -= math.ceil(len(asked) / self._batch_size)
-                if answer[lowest := int(answer.argmin())] < self.value:
-                    self.x, self.value = asked.point(lowest), float(answer[lowest])
-        self._answer = answer
-        return None
+        self._rounds = rounds
+        try:
+            return (yield from observe(self._steps, self._note, self._answer))
+        except Pause as pause:
+            self._answer = pause.answer
+            return None
+
+    def _note(self, asked: Any, answer: Any) -> Any:
+        if type(asked) is np.ndarray:
+            self._rounds -= 1
+            if answer < self.value:
+                self.x, self.value = asked.copy(), answer
+        elif len(asked):
+            self._rounds -= math.ceil(len(asked) / self._batch_size)
+            if answer[lowest := int(answer.argmin())] < self.value:
+                self.x, self.value = asked.point(lowest), float(answer[lowest])
+        if self._rounds <= 0:
+            raise Pause(answer)
+        return answer

@@ -16,13 +16,15 @@ answered with one, or with a plain +inf if it failed, and a batch with a list of
 
 from fastdfo.protocol.backend import BACKENDS, Backend, kernels
 from fastdfo.protocol.evaluation import Evaluation, rank
-from fastdfo.protocol.method import ITERATION, Iterate, Method, Outcome, Request, Steps, T
+from fastdfo.protocol.method import ITERATION, Iterate, Method, Outcome, Request, Solve, Steps, T
+from fastdfo.protocol.parts import Domain
 from fastdfo.protocol.problem import Noise, Problem, Tally
 
 __all__ = [
     "BACKENDS",
     "ITERATION",
     "Backend",
+    "Domain",
     "Evaluation",
     "Iterate",
     "Method",
@@ -30,6 +32,7 @@ __all__ = [
     "Outcome",
     "Problem",
     "Request",
+    "Solve",
     "Steps",
     "T",
     "Tally",

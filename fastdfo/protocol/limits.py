@@ -1,11 +1,8 @@
-"""A problem with constraints, as its method sees it."""
-
-from dataclasses import dataclass
+"""The limits and tolerances of nonlinear constraints."""
 
 import numpy as np
 
 from fastdfo.protocol.batches import Array
-from fastdfo.protocol.problem import Problem
 
 ROUNDING = 2.0**-52
 DEFAULT_TOLERANCE = 1e-8
@@ -19,7 +16,7 @@ class Limits:
     the default tolerances by what it learns of each constraint's noise and rounding.
     """
 
-    def __init__(self, given_tolerance: float | None) -> None:
+    def __init__(self, given_tolerance: float | None = None) -> None:
         self._given = given_tolerance
         self.fill(np.empty((2, 0)))
 
@@ -56,13 +53,3 @@ class Limits:
         if self._given is not None:
             return np.full(errors.size, self._given)
         return np.maximum(DEFAULT_TOLERANCE, ERRORS_ALLOWED * errors)
-
-
-@dataclass(frozen=True, kw_only=True)
-class ConstrainedProblem(Problem):
-    """Every point asked for must have row_limits[0] ≤ rows·x ≤ row_limits[1], as x0 has."""
-
-    given_start: Array  # x0 before it was moved inside
-    rows: Array
-    row_limits: Array
-    limits: Limits

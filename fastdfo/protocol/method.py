@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from fastdfo.protocol.batches import Array, Batch
+from fastdfo.protocol.problem import Problem
 from fastdfo.protocol.status import Status
 
 
@@ -28,6 +29,7 @@ class Outcome(NamedTuple):
 T = TypeVar("T")
 Request = Array | Batch
 Steps = Generator[Request | Iterate, Any, T]
+Solve = Callable[[Problem], Steps[Outcome]]
 
 
 @dataclass(frozen=True)

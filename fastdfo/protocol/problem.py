@@ -8,6 +8,8 @@ import numpy as np
 
 from fastdfo.protocol.backend import BACKENDS, Backend
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import Evaluation
+from fastdfo.protocol.parts import PLAIN_MERIT, Domain, Merit, Outputs
 
 
 class Noise(NamedTuple):
@@ -42,8 +44,7 @@ class Problem:
     """A problem as a method sees it: fixed variables are gone, and a given `x_scale` is divided out."""
 
     x0: Array
-    lower: Array  # -inf where there is no bound; always below `upper`
-    upper: Array
+    domain: Domain
     tol: float
     rng: _LazyGenerator = _LazyGenerator()
     initial_radius: float | None = None
@@ -58,6 +59,16 @@ class Problem:
     to_user: Callable[[Array], Array] = np.array  # for points that go into `report`
     tally: Tally | None = None  # given if nobody watches the iterations
     report: dict[str, Any] = field(default_factory=dict)  # further fields of the result, kept current
+    outputs: Outputs = field(default_factory=Outputs)
+    merit: Merit = PLAIN_MERIT
+
+    @property
+    def lower(self) -> Array:
+        return self.domain.lower
+
+    @property
+    def upper(self) -> Array:
+        return self.domain.upper
 
     @property
     def n(self) -> int:
@@ -66,6 +77,15 @@ class Problem:
     @property
     def bounded(self) -> bool:
         return bool(np.count_nonzero(np.isfinite(self.lower) | np.isfinite(self.upper)))
+
+    def known_value(self, k: int) -> float:
+        """That of a known point, as its evaluation would have been answered."""
+        assert self.known is not None
+        value = self.known[1].item(k)
+        if self.known_outputs is None or not value < np.inf:
+            return value
+        outputs = self.known_outputs[k]
+        return Evaluation(value, outputs, self.merit.limits.violation(self.outputs.constraints(outputs)))
 
     @property
     def pick(self) -> Backend:

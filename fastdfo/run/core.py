@@ -60,7 +60,7 @@ class Run:
         self.outcome = GOING
         self.raised_at: Array | None = None  # the point whose error ends the run
         self._best: tuple[Request, int] = settings.x0, 0
-        constrained = settings.objective.kind == "constrained"
+        constrained = settings.objective.kind.startswith("constrained")
         self.recorder = Recorder(settings.x0.size, settings.objective.rank if constrained else None)
         self._objective, self._has_outputs = settings.objective, settings.objective.has_outputs
         self._answers: list[float] = []  # of the present batch, in a run that has outputs

@@ -15,12 +15,12 @@ from fastdfo.run.variables import Variables
 
 
 class Objective:
-    """A function that returns one number. A fit and a constrained problem each have a subclass.
+    """A function that returns one number. A fit has a subclass, and constraints wrap either.
 
     Those make an `Evaluation` of what comes back, or a plain NaN of a failure.
     """
 
-    kind = "plain"  # or "fit" or "constrained": a journal serves one kind
+    kind = "plain"  # or another of `KINDS`: a journal serves one kind
     has_outputs = False
     output_count: int | None = None  # if it is known before the first evaluation
     sizes: list[int] | None = None  # how the outputs split among the user's functions, once that is known
@@ -53,8 +53,11 @@ class Objective:
         """The value that `read` gave, from what a journal or `known` holds of it."""
         return value
 
-    def read_known(self, known: Any, lower: Array, upper: Array) -> list[Evaluated]:
-        return read_known(known, lower, upper)
+    def read_known(
+        self, known: Any, lower: Array, upper: Array, more: Array | None = None
+    ) -> list[Evaluated]:
+        """`more` holds further outputs, with a row for each point, to follow this objective's own."""
+        return read_known(known, lower, upper, more)
 
     def pose(self, problem: Problem, variables: Variables) -> Problem:
         """The problem, with whatever else its method must know."""

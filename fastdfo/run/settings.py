@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastdfo.methods.catalogue import CONSTRAINED, find_method
+from fastdfo.methods.catalogue import FIT, find_method
 from fastdfo.protocol import BACKENDS, Method, Noise, checks
 from fastdfo.protocol.batches import Array, Evaluated
 from fastdfo.protocol.warn import warn
@@ -116,14 +116,17 @@ def read_settings(
     is_constrained = not (
         constraints is None or (isinstance(constraints, (tuple, list, dict)) and not constraints)
     )
-    chosen = find_method(method, box.free.size, is_constrained)
-    _check_fit(chosen, box, batch_size)
+    is_fit = objective.kind == "fit"
+    chosen = find_method(method, box.free.size, is_constrained, is_fit)
+    _check_method(chosen, box, batch_size, is_constrained, is_fit)
     _check_option_names(chosen, options)
     backend = checks.choice("backend", backend, BACKENDS)
     if is_constrained:
         from fastdfo.run.constraints.objective import ConstrainedObjective  # no other run pays for it
 
-        objective = ConstrainedObjective(constraints, feasibility_tol, start, box, BACKENDS[backend])
+        objective = ConstrainedObjective(
+            objective, constraints, feasibility_tol, start, box, BACKENDS[backend]
+        )
     if initial_radius is not None:
         initial_radius = checks.number("initial_radius", initial_radius, above=0)
     budget = EVALUATIONS_PER_VARIABLE * (n + 1) if maxfev is None else _read_limit("maxfev", maxfev)
@@ -169,7 +172,7 @@ def _read_start(x0: Any) -> Array:
     return start
 
 
-def _check_fit(method: Method, box: Box, batch_size: int) -> None:
+def _check_method(method: Method, box: Box, batch_size: int, is_constrained: bool, is_fit: bool) -> None:
     """Refuse a problem that the method cannot take."""
     if not method.takes_bounds and box.bounded and np.isfinite([box.lower, box.upper])[:, box.free].any():
         raise ValueError(f"method {method.name!r} takes no bounds. Drop them, or use method='auto'.")
@@ -177,10 +180,11 @@ def _check_fit(method: Method, box: Box, batch_size: int) -> None:
         raise ValueError(f"method {method.name!r} cannot use batch_size. Drop it, or use method='auto'.")
     n = box.free.size
     if n > method.max_variables:
-        widest = find_method("subspace", n)
-        fix = f"Use method={widest.name!r}" if n <= widest.max_variables else "Fix some by their bounds"
-        if method is CONSTRAINED:
-            fix = f"Fix some by their bounds, or add the constraints to fun as a penalty for {widest.name!r}"
+        widest = FIT if is_fit else find_method("subspace", n)
+        name = "auto" if is_fit else widest.name
+        fix = f"Use method={name!r}" if n <= widest.max_variables else "Fix some by their bounds"
+        if is_constrained:
+            fix = f"Fix some by their bounds, or add the constraints to fun as a penalty for {name!r}"
         raise ValueError(
             f"method {method.name!r} takes at most {method.max_variables:,} variables, "
             f"but x0 has {n:,}. {fix}."

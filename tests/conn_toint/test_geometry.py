@@ -6,7 +6,7 @@ import pytest
 from fastdfo.methods.conn_toint.geometry import Geometry
 from fastdfo.methods.conn_toint.memory import Memory
 from fastdfo.methods.conn_toint.region import Region
-from fastdfo.protocol import BACKENDS, Problem
+from fastdfo.protocol import BACKENDS, Domain, Problem
 
 
 @pytest.fixture(params=BACKENDS)
@@ -14,7 +14,7 @@ def build(request):
     def build(evaluated=(), placeholders=(), spare=()):
         """A region of radius 1 about 0."""
         x0, far = np.zeros(1), np.full(1, np.inf)
-        problem = Problem(x0, -far, far, 1e-8, np.random.default_rng(0), backend=request.param)
+        problem = Problem(x0, Domain(-far, far), 1e-8, np.random.default_rng(0), backend=request.param)
         region = Region(problem, 1.0)
         region.points[:, 0] = [0, *evaluated, *placeholders]
         for slot in range(1 + len(evaluated)):

@@ -7,7 +7,7 @@ from fastdfo import Status
 from fastdfo.methods.conn_toint import iteration
 from fastdfo.methods.conn_toint.geometry import Geometry
 from fastdfo.methods.conn_toint.model import Model
-from fastdfo.protocol import ITERATION, Noise, Problem
+from fastdfo.protocol import ITERATION, Domain, Noise, Problem
 
 F0, TOL = 100.0, 0.01
 
@@ -25,7 +25,7 @@ class Script:
         patch.setattr(Geometry, "place", lambda geometry, point, success: self.place(point, success))
         patch.setattr(Geometry, "improve", lambda geometry: self.improve())
         far, rng = np.full(1, np.inf), np.random.default_rng(0)
-        problem = Problem(np.zeros(1), -far, far, TOL, rng, noise=given.get("noise"), backend="numpy")
+        problem = Problem(np.zeros(1), Domain(-far, far), TOL, rng, noise=given.get("noise"), backend="numpy")
         steps = iteration.solve(problem)
         next(steps), steps.send(F0)
         asked, ratios = steps.send(given.get("f1", F0 + 1)), list(ratios)

@@ -11,7 +11,7 @@ import fastdfo
 from benchmarks.scores.conn_toint_cells import ROWS, run_row
 from fastdfo import Status
 from fastdfo.methods.conn_toint import solve
-from fastdfo.protocol import Iterate, Problem
+from fastdfo.protocol import Domain, Iterate, Problem
 
 
 def minimize(fun, x0, **keywords):
@@ -84,7 +84,7 @@ def evaluated_with(fun, x0, known, radius, count):
     """The first points that the method asks for, when it is given some known ones."""
     x0, known, far = np.array(x0, float), np.array(known, float), np.full(len(x0), np.inf)
     earlier = known, np.array([fun(x) for x in known])
-    steps = solve(Problem(x0, -far, far, 1e-8, np.random.default_rng(0), radius, known=earlier))
+    steps = solve(Problem(x0, Domain(-far, far), 1e-8, np.random.default_rng(0), radius, known=earlier))
     points, answer = [], None
     while len(points) < count:
         asked = steps.send(answer)

@@ -10,7 +10,7 @@ from fastdfo.methods.global_search.annealing import Walk
 from fastdfo.methods.global_search.cooling import SCHEDULES
 from fastdfo.methods.global_search.moves import Moves
 from fastdfo.methods.global_search.region import Box
-from fastdfo.protocol import Problem
+from fastdfo.protocol import Domain, Problem
 
 BOUNDS = [(-5, 5)] * 2
 TRAP = [2.7468, 2.7468]  # the highest of four minima
@@ -92,7 +92,7 @@ def test_tunnelling_measures_the_current_value_from_the_latest_best():
 
 
 def test_the_best_point_joins_a_cold_simplex_far_above_it_only_once():
-    problem = Problem(np.zeros(1), -np.ones(1), np.ones(1), 1e-8, np.random.default_rng(0))
+    problem = Problem(np.zeros(1), Domain(-np.ones(1), np.ones(1)), 1e-8, np.random.default_rng(0))
     hot = HotSimplex(problem, Best(np.zeros(1), 0.0))
     hot.simplex.vertices[:], hot.simplex.values[:] = [[0.6], [0.5]], [6, 5]
     for temperature, values in [(1.0, [6, 5]), (0.1, [0, 5]), (0.1, [0, 5])]:

@@ -130,7 +130,7 @@ def test_an_exception_carries_the_fit_so_far():
     [
         ({"max_nfev": 9}, "Use maxfev"),
         ({"xtol": 1e-3}, "Use tol"),
-        ({"method": "trf"}, "one method"),
+        ({"method": "trf"}, "must be 'auto' or 'multistart'"),
         ({"x_scale": "jac"}, "found out"),
         ({"maxfve": 9}, "Did you mean 'maxfev'"),
         ({"loss": "hubert"}, "Did you mean 'huber'"),

@@ -70,14 +70,14 @@ def test_no_part_imports_one_above_or_beside_it():
 SHARED = {"compose", "domain", "estimate", "merit"}
 FAMILIES = {
     "estimate": {"compose", "domain"},
-    "domain": {"estimate"},
+    "domain": {"estimate", "merit"},
     "merit": SHARED,
     "interpolation": SHARED | {"minimize", "verify"},
     "quasi_newton": SHARED | {"interpolation"},
     "sparse": SHARED | {"interpolation", "verify"},
     "verify": SHARED | {"quasi_newton"},  # for its L-BFGS matrix
     "conn_toint": set(),
-    "classical": set(),
+    "classical": {"compose"},
     "global_search": SHARED | {"minimize", "classical"},
 }
 

@@ -2,12 +2,12 @@ import math
 
 import numpy as np
 
-from fastdfo.protocol import Iterate, Problem
+from fastdfo.protocol import Domain, Iterate, Problem
 
 
 def problem_at(x0, lower=-math.inf, upper=math.inf, **fields):
     lower, upper = np.full(x0.size, lower), np.full(x0.size, upper)
-    return Problem(x0, lower, upper, tol=1e-8, rng=0, backend="numpy", **fields)
+    return Problem(x0, Domain(lower, upper), tol=1e-8, rng=0, backend="numpy", **fields)
 
 
 def drive(steps, fun):

@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from fastdfo.protocol import Problem
 from fastdfo.protocol.batches import Array
-from fastdfo.protocol.limits import ConstrainedProblem
 
 Mask = NDArray[np.bool_]
 
@@ -25,24 +25,29 @@ EVENING, MOST_EVENING = 0.4, 1.1
 MOST_WIDENING = 7.0
 
 
-def is_guess(problem: ConstrainedProblem) -> Mask:
+def _given_sizes(problem: Problem) -> Array:
+    given = problem.domain.given_start
+    return np.abs(problem.x0 if given is None else given)
+
+
+def is_guess(problem: Problem) -> Mask:
     """Which variables have a start that does not tell their size, as 0 does not."""
-    sizes = np.abs(problem.given_start)
+    sizes = _given_sizes(problem)
     return ~(sizes > 1e-13 * sizes.max())
 
 
-def first_sizes(problem: ConstrainedProblem) -> Array:
+def first_sizes(problem: Problem) -> Array:
     if problem.scaled:
         return np.ones(problem.n)
     x, guessed, widths = problem.x0, is_guess(problem), problem.upper - problem.lower
-    sizes = np.abs(problem.given_start)
+    sizes = _given_sizes(problem)
     if not guessed.all():  # a variable may be near zero by chance
         sizes *= np.clip(np.sqrt(np.median(sizes[~guessed]) / (sizes + 1e-300)), 1.0, MOST_RAISE)
     largest = max(1.0, sizes.max())
     is_boxed = widths < LOOSE_BOX * largest
     sizes = np.where(guessed, np.where(is_boxed, widths / 2, largest), sizes)
     if (guessed := guessed & ~is_boxed).any():
-        logs = imbalance(np.abs(problem.rows) * sizes, guessed)[guessed]
+        logs = imbalance(np.abs(problem.domain.rows.matrix) * sizes, guessed)[guessed]
         sizes[guessed] *= np.exp(_share_beyond_chance(logs) * logs)
     sizes = np.maximum(sizes, np.abs(x))
     # Bounds give lengths that do not depend on the origin.

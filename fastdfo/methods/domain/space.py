@@ -1,21 +1,23 @@
 """The variables that the linear equalities leave free, and the way from them to the problem's."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import qr, solve_triangular
 
 from fastdfo.methods.domain.polytope import TIGHT, Polytope, pinched
-from fastdfo.protocol import Steps
+from fastdfo.methods.merit.squares import Squares
+from fastdfo.protocol import Evaluation, Problem, Steps
 from fastdfo.protocol.batches import Array, Points, Probes
-from fastdfo.protocol.limits import ConstrainedProblem
 
 DEPENDENT = 1e-13
 CLIFF = 1e8
 HUGE = 1e150  # a constraint's value beyond this can only stand for a failure
 RUNAWAY = 1e20  # times any size that the user named
+ACTIVE = 1e-6  # of the size of a constraint's terms
 NO_OUTPUTS = np.empty(0)
 
 
@@ -31,10 +33,10 @@ class Space:
     the constraints' values, or None for a failure.
     """
 
-    def __init__(self, problem: ConstrainedProblem, sizes: Array) -> None:
+    def __init__(self, problem: Problem, sizes: Array) -> None:
         self._problem, x = problem, problem.x0
-        rows = np.vstack([problem.rows, np.eye(x.size)])
-        limits = np.hstack([problem.row_limits, [problem.lower, problem.upper]])
+        rows = np.vstack([problem.domain.rows.matrix, np.eye(x.size)])
+        limits = np.hstack([problem.domain.rows.limits, [problem.lower, problem.upper]])
         kept = np.isfinite(limits).any(axis=0) & rows.any(axis=1)
         rows, limits = rows[kept], limits[:, kept]
         is_tight = np.abs(limits - rows.dot(x)) <= TIGHT * np.abs(rows).dot(np.abs(x) + sizes)
@@ -45,7 +47,7 @@ class Space:
             lengths = np.linalg.norm(reduced * sizes[self.free], axis=1)
             matters = ~is_equal & (lengths > DEPENDENT * np.linalg.norm(rows * sizes, axis=1))
             touching = np.flatnonzero(matters & is_tight.any(axis=0))
-            if touching.size < 2 or not problem.rows.size:
+            if touching.size < 2 or not problem.domain.rows.matrix.size:
                 break
             normals = reduced[touching] * sizes[self.free] / lengths[touching, None]
             hidden = touching[pinched(np.where(is_tight[0, touching, None], -normals, normals))]
@@ -59,11 +61,12 @@ class Space:
         # A variable's step is shortened for those that it drags along.
         drag = self._slopes * self.sizes / sizes[self._solved, None]
         self.scales = self.sizes / np.sqrt(1.0 + (drag * drag).sum(axis=0))
-        self._inside, self._has_rows = self.start, bool(problem.rows.size)
+        self._inside, self._has_rows = self.start, bool(problem.domain.rows.matrix.size)
         self._solved_sizes = sizes[self._solved]
         named = np.concatenate([sizes, limits[np.isfinite(limits)], [1.0]])
         self._horizon = float(np.square(RUNAWAY * np.abs(named).max()))
         self.best: Point | None = None  # the lowest feasible one
+        self.squares = Squares(problem) if problem.merit.is_fit else None
 
     def _eliminate(self, rows: Array, targets: Array, sizes: Array) -> None:
         """Solve for the variables that do so most stably, and that are clear of their bounds."""
@@ -115,12 +118,49 @@ class Space:
         """The answer for a value that the run sent."""
         if not value < math.inf:
             return None
-        outputs = np.concatenate([[value], getattr(value, "outputs", NO_OUTPUTS)])
+        constraints = self._problem.outputs.constraints(getattr(value, "outputs", NO_OUTPUTS))
+        outputs = np.concatenate([[value], constraints])
         if np.count_nonzero(np.abs(outputs[1:]) > HUGE):
             return None
+        if self.squares is not None:
+            self.squares.note(u, cast(Evaluation, value))
         if (self.best is None or value < self.best.outputs[0]) and not getattr(value, "violation", 0.0):
             self.best = Point(u.copy(), outputs)
         return outputs
+
+    def keep_residuals_of(self, points: Iterable[Array]) -> None:
+        """Let go of all others but the best point's."""
+        if self.squares is not None:
+            self.squares.keep_only([*points, self.best.u] if self.best else points)
+
+    def report_fit(
+        self, point: Point, jacobian: Array, residual_slopes: Callable[[], tuple[Array, Array]]
+    ) -> None:
+        """Report a fit's `DERIVATIVES`, from the outputs' gradients, and the residuals' with errors, in u.
+
+        Nothing is known across the linear equalities, so the Jacobian is zero in those directions.
+        """
+        self._problem.report.update(
+            jac=lambda: residual_slopes()[0].T.dot(self._to_free()),
+            jac_error=lambda: np.linalg.norm(residual_slopes()[1][:, None] * self._to_free(), axis=0),
+            normals=lambda: self._active_normals(point, jacobian),
+        )
+
+    def _to_free(self) -> Array:
+        """The matrix that takes a move in x to that of u which comes nearest to it."""
+        basis, sizes = np.zeros((self._problem.n, self.n)), np.empty(self._problem.n)
+        basis[self.free], basis[self._solved] = np.eye(self.n), self._slopes
+        sizes[self.free], sizes[self._solved] = self.sizes, self._solved_sizes
+        return np.linalg.pinv(basis / sizes[:, None] * self.sizes) * self.sizes[:, None] / sizes
+
+    def _active_normals(self, point: Point, jacobian: Array) -> Array:
+        """The gradients in x of the constraints that the point lies on. Bounds do not count."""
+        (rows, sides), limits, x = self._problem.domain.rows, self._problem.merit.limits, self.point(point.u)
+        normals = np.vstack([rows, jacobian[1:].dot(self._to_free())])
+        values = rows.dot(x)
+        slack = np.append(np.minimum(values - sides[0], sides[1] - values), -limits.excess(point.outputs[1:]))
+        near = ACTIVE * np.abs(normals).dot(np.abs(x)) + np.append(np.zeros(len(rows)), limits.tolerance)
+        return np.vstack([self._equalities, normals[slack <= near]])
 
     def grain(self, u: Array) -> Array:
         """The sizes, as seen from u, of the variables that were solved for: they are rounded too."""

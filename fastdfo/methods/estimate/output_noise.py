@@ -4,9 +4,8 @@ import numpy as np
 
 from fastdfo.methods.domain.space import Space
 from fastdfo.methods.estimate.noise import PLACES, ROUNDING, NoiseLevel, oblique, scatter
-from fastdfo.protocol import Steps
+from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array
-from fastdfo.protocol.limits import ConstrainedProblem
 
 LEAST_VALUES = 5
 WIDENING, MOST_WIDENINGS = 10.0, 9
@@ -17,8 +16,8 @@ MARGIN = 8.0  # in noise levels: how far the luckiest of many values may lie fro
 class Noise:
     """`noise` is the user's word on f alone. A constraint's noise counts as absolute."""
 
-    def __init__(self, problem: ConstrainedProblem) -> None:
-        self.of_f, self._limits = NoiseLevel(problem.noise, problem.report), problem.limits
+    def __init__(self, problem: Problem) -> None:
+        self.of_f, self._limits = NoiseLevel(problem.noise, problem.report), problem.merit.limits
         self._of_constraints: Array | float = 0.0
         self.is_present = any(problem.noise or ())
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
+from fastdfo.methods.compose import Pause, observe
+from fastdfo.protocol import Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array, Batch, Probes
 
 FAR_ABOVE = 10.0  # times the size of the best value
@@ -28,6 +29,18 @@ class _Screen:
         self.best_point, self.best = point, value
         if self.first == math.inf:
             self.first = value
+
+    def note(self, asked: Any, answer: Any) -> Any:
+        if type(asked) is not np.ndarray:
+            if len(asked):
+                self.batch(asked, answer)
+        elif answer < self.best:
+            self.improve(asked.copy(), answer)
+        elif answer >= self.first:
+            answer = self.one(answer)
+        if self.found_sentinel:
+            raise Pause
+        return answer
 
     def one(self, value: float) -> float:
         """The value, which is no less than the first, or inf for a known penalty."""
@@ -64,22 +77,9 @@ def without_sentinels(
     A penalty has spoilt the model by the time that it is known, so the descent then starts afresh.
     """
     screen = _Screen(problem.x0, (yield problem.x0))
-    send, answer = descend(problem, screen.best).send, None
     while True:
         try:
-            asked: Any = send(answer)
-        except StopIteration as end:
-            return end.value
-        answer = yield asked
-        if asked is ITERATION:
-            continue
-        if type(asked) is not np.ndarray:
-            if len(asked):
-                screen.batch(asked, answer)
-        elif answer < screen.best:
-            screen.improve(asked.copy(), answer)
-        elif answer >= screen.first:
-            answer = screen.one(answer)
-        if screen.found_sentinel:
+            return (yield from observe(descend(problem, screen.best), screen.note))
+        except Pause:
             screen.found_sentinel = False
-            send, answer = descend(replace(problem, x0=screen.best_point, known=None), screen.best).send, None
+            problem = replace(problem, x0=screen.best_point, known=None)

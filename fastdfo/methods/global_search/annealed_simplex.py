@@ -68,7 +68,7 @@ class HotSimplex:
     def __init__(self, problem: Problem, best: Best) -> None:
         self._problem, self._best = problem, best
         endless = np.full(problem.n, np.inf)
-        self.simplex = Simplex(dataclasses.replace(problem, lower=-endless, upper=endless))
+        self.simplex = Simplex(dataclasses.replace(problem, domain=problem.domain.within(-endless, endless)))
         self.centre, self.box = best.x, box_around(problem, best.x)
 
     def surround_best(self) -> Steps[None]:

@@ -1,39 +1,61 @@
-"""The local search that the global methods share: `auto`, in units of the box."""
+"""The local search that the global methods share: by default `auto`, in units of the box."""
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from fastdfo.methods import minimize
-from fastdfo.methods.compose import Best
-from fastdfo.protocol import Outcome, Problem, Request, Steps
+from fastdfo.methods.compose import Best, begun
+from fastdfo.protocol import Outcome, Problem, Request, Solve, Steps
 from fastdfo.protocol.batches import Array, Points, Probes
+from fastdfo.protocol.evaluation import stack_outputs
+from fastdfo.protocol.parts import DERIVATIVES
 from fastdfo.protocol.status import SUCCESSES, Status
 
 POLISH_RADIUS = 0.01  # in widths of the box
 
 
 def descend(
-    problem: Problem, best: Best, width: Array, radius: float, known: tuple[Array, Array] | None = None
+    problem: Problem,
+    best: Best,
+    width: Array,
+    radius: float,
+    known: Sequence[Best] = (),
+    local: Solve = minimize.solve,
+    report: dict[str, Any] | None = None,
 ) -> Steps[Outcome]:
-    """Run `auto` from `best`, which follows it down. Its first steps are `radius` times `width`."""
-    local = dataclasses.replace(
+    """Run a local method from `best`, which follows it down. Its first steps are `radius` times `width`.
+
+    What it finds out, such as the noise, goes into `report`, and is no field of the whole run's result.
+    """
+    values = [point.value for point in known]
+    posed = dataclasses.replace(
         problem,
         x0=np.clip(best.x, problem.lower, problem.upper) / width,  # rounding can leave it just outside
-        lower=problem.lower / width,
-        upper=problem.upper / width,
+        domain=problem.domain.in_units(width),
         rng=np.random.default_rng(problem.rng.integers(2**63)),
         initial_radius=radius,
         scaled=True,
-        known=None if known is None else (known[0] / width, known[1]),
+        known=(np.array([point.x for point in known]) / width, np.array(values)) if known else None,
+        known_outputs=stack_outputs(values),
         tally=None,
-        report={},  # what one search finds out, such as the noise, is no field of the whole run's result
+        report={} if report is None else report,
     )
-    steps = minimize.solve(local)
-    next(steps)  # every method asks for its start first, and that value is known
-    return best.relay(steps, partial(_stretch, width), best.value)
+    return best.relay(begun(local(posed)), partial(_stretch, width), best.value)
+
+
+def derivatives_in(report: dict[str, Any], width: Array) -> dict[str, Any]:
+    """What a local fit has reported of its derivatives, in the problem's own variables."""
+
+    def rescaled(name: str) -> Any:
+        found = report[name]() if callable(report[name]) else report[name]
+        return None if found is None else found * (1 / width)
+
+    return {name: partial(rescaled, name) for name in DERIVATIVES if name in report}
 
 
 def _stretch(width: Array, request: Request) -> Request:

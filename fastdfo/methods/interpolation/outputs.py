@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrs
 
+from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.interpolation.region import Region
 from fastdfo.protocol import Backend, kernels
 from fastdfo.protocol.batches import Array
@@ -98,6 +99,19 @@ class OutputModel(Region):
         """The slopes and weights for any table of rises, with a row for each point but the centre."""
         slopes = self.cardinals.dot(rises)
         return slopes, dpotrs(self.upper.T, rises - self.offsets.dot(slopes), lower=True)[0]
+
+    def energy(self) -> float:
+        """The variance of the quadratic terms, summed over the outputs. 0 if the sample cannot tell."""
+        surplus = len(self.rises) - self.n
+        return abs(np.vdot(self.interpolate(self.rises)[1], self.rises)) / surplus if surplus > 0 else 0.0
+
+    def slope_errors(self, to_steps: Array | None = None) -> Array:
+        """The likely length of the error in the slopes along each axis, or each column of `to_steps`."""
+        roots, slopes = self.upper.dot(self.cardinals.T), self.slopes
+        rounding = np.full(self.n, 1000 * ROUNDING * np.abs(slopes).max())
+        if to_steps is not None:
+            roots, rounding = roots.dot(to_steps), rounding.dot(np.abs(to_steps))
+        return np.sqrt(np.square(roots).sum(axis=0) * self.energy()) + rounding
 
     def predict(self, step: Array) -> Array:
         """Every output after that step."""

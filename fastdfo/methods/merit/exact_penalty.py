@@ -13,7 +13,7 @@ DRIFT = 4.0
 FUNNEL = 100.0  # times the first violation, or the first radius
 
 
-class Merit:
+class ExactPenalty:
     """f plus a penalty times the length of the constraints' weighted excesses.
 
     Outputs are vectors of f and then the constraints' values. A weight is the reciprocal of an output's

@@ -7,11 +7,10 @@ import numpy as np
 from fastdfo.methods.domain.space import Space
 from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.estimate.output_noise import Noise
-from fastdfo.methods.merit.exact_penalty import Merit
+from fastdfo.methods.merit.exact_penalty import ExactPenalty
 from fastdfo.methods.merit.subproblem import plan_step
-from fastdfo.protocol import Outcome, Steps
+from fastdfo.protocol import Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array
-from fastdfo.protocol.limits import ConstrainedProblem
 
 MOST_CORRECTIONS, MOST_MISSES = 12, 3
 TOLERANCE_SHARES = (0.001, 0.01, 0.1, 0.5, 0.99)
@@ -23,21 +22,19 @@ class Ending(NamedTuple):
     u: Array
     outputs: Array
     jacobian: Array  # of the outputs in u
-    merit: Merit
+    merit: ExactPenalty
     # Either of these may have ended it short of a minimum.
     is_kinked: bool = False
     is_hemmed_in: bool = False  # by failures, or by a region that has become very thin
 
 
-def restore_feasibility(
-    problem: ConstrainedProblem, space: Space, noise: Noise, end: Ending
-) -> Steps[Ending]:
+def restore_feasibility(problem: Problem, space: Space, noise: Noise, end: Ending) -> Steps[Ending]:
     """Settle the tolerances, and meet them if Newton's method can."""
-    u, outputs, limits = end.u, end.outputs, problem.limits
+    u, outputs, limits = end.u, end.outputs, problem.merit.limits
     rounding = ROUNDING * (np.abs(outputs) + np.abs(end.jacobian).dot(np.abs(u) + space.grain(u)))
     limits.allow(np.maximum(rounding, noise.levels(outputs))[1:])
     slopes = end.jacobian * space.scales
-    merit, misses = Merit(limits, np.linalg.norm(slopes, axis=1)), 0
+    merit, misses = ExactPenalty(limits, np.linalg.norm(slopes, axis=1)), 0
     slopes[0] = 0.0
     for _ in range(MOST_CORRECTIONS):
         if merit.is_feasible(outputs) or misses == MOST_MISSES:
@@ -65,7 +62,7 @@ def restore_feasibility(
     return end._replace(u=u, outputs=outputs)
 
 
-def use_tolerance(problem: ConstrainedProblem, space: Space, end: Ending) -> Steps[None]:
+def use_tolerance(problem: Problem, space: Space, end: Ending) -> Steps[None]:
     """An earlier, rougher point may be lower than the end, since it made use of the tolerances.
 
     Lest that be the result, use as much of them from the end itself.
@@ -73,8 +70,8 @@ def use_tolerance(problem: ConstrainedProblem, space: Space, end: Ending) -> Ste
     excess = 0.0 if space.best is None else end.outputs[0] - space.best.outputs[0]
     if not end.merit.is_constrained or not excess > 100 * ROUNDING * abs(end.outputs[0]):
         return
-    slopes, tolerances = end.jacobian * space.scales, np.append(0.0, problem.limits.tolerance)
-    merit = Merit(problem.limits, np.linalg.norm(slopes, axis=1))
+    slopes, tolerances = end.jacobian * space.scales, np.append(0.0, problem.merit.limits.tolerance)
+    merit = ExactPenalty(problem.merit.limits, np.linalg.norm(slopes, axis=1))
     radius = min(CORRECTION_RANGE * excess * merit.weights.item(0), 1.0)
     faces = space.polytope.about(end.u, np.diag(radius * space.scales))
     stiffness = radius / merit.weights[0] * np.eye(end.u.size)[None]

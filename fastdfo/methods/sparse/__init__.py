@@ -6,7 +6,6 @@ from scipy.sparse import csr_array
 from fastdfo.methods.estimate.finite_start import FLAT, find_finite_start
 from fastdfo.methods.estimate.noise import NoiseLevel, inwards
 from fastdfo.methods.interpolation.residuals.answers import Seen, on_costs
-from fastdfo.methods.interpolation.residuals.problem import FitProblem
 from fastdfo.methods.sparse import screen
 from fastdfo.methods.sparse.descent import Descent
 from fastdfo.methods.sparse.differences import Blocked
@@ -33,9 +32,9 @@ VAGUE = (
 )
 
 
-def attempt(problem: FitProblem, x: Array, value: float, noise: NoiseLevel) -> Steps[Outcome | Seen]:
+def attempt(problem: Problem, x: Array, value: float, noise: NoiseLevel) -> Steps[Outcome | Seen]:
     """Solve the fit if it is sparse. Otherwise return evaluations for the dense method to go on from."""
-    pattern, tried = problem.sparsity, Seen()
+    pattern, tried = problem.outputs.sparsity, Seen()
     if pattern is None and problem.n < screen.FEWEST_VARIABLES:
         return tried
     if not isinstance(value, Evaluation):

@@ -58,7 +58,8 @@ class Descent:
     def _widen(self) -> None:
         residuals = self.model.value.outputs
         self._radius = (
-            _FIRST_RADIUS * math.sqrt(self.model.problem.loss.weights(residuals) @ residuals**2) + 1e-300
+            _FIRST_RADIUS * math.sqrt(self.model.problem.merit.loss.weights(residuals) @ residuals**2)
+            + 1e-300
         )
 
     def _propose(self) -> tuple[Quadratic, Array]:
@@ -88,7 +89,10 @@ class Descent:
             return (yield from self._accept(x, value, ratio))
         errors = model.errors_at(x, value)
         vague = model.jacobian.vague
-        if vague.any() and model.problem.loss.cost(value.outputs - errors * vague) < model.value - 0.1 * gain:
+        if (
+            vague.any()
+            and model.problem.merit.loss.cost(value.outputs - errors * vague) < model.value - 0.1 * gain
+        ):
             model.correct_vague_rows(x, value)
             self._radius = 0.7 * length
         elif not model.trusted:
@@ -108,7 +112,7 @@ class Descent:
         correction = self._correction(quadratic, step, errors)
         share = min(1.0, _MOST_CORRECTION * length / (float(np.linalg.norm(correction)) + 1e-300))
         curved = share * step + share**2 * correction
-        gain = model.value - model.problem.loss.cost(model.tangent(curved) + share**2 * errors)
+        gain = model.value - model.problem.merit.loss.cost(model.tangent(curved) + share**2 * errors)
         if not (share > 0.1 and gain > _POOR * share * quadratic.gain(step)):
             return False
         x, value = yield from self._evaluate(curved)

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from fastdfo.methods.interpolation.residuals.problem import FitProblem
 from fastdfo.methods.sparse.curvature import Bends
 from fastdfo.methods.sparse.differences import Differences
 from fastdfo.methods.sparse.jacobian import Jacobian
@@ -11,7 +10,7 @@ from fastdfo.methods.sparse.linear import NormalEquations
 from fastdfo.methods.sparse.precision import Precision
 from fastdfo.methods.sparse.rows import rows_of
 from fastdfo.methods.sparse.step import Quadratic
-from fastdfo.protocol import Evaluation, Steps
+from fastdfo.protocol import Evaluation, Problem, Steps
 from fastdfo.protocol.batches import Array
 
 _TRUSTED_SURPRISE = 0.03
@@ -24,7 +23,7 @@ class Model:
     """
 
     def __init__(
-        self, problem: FitProblem, pattern: csr_array, precision: Precision, x: Array, value: Evaluation
+        self, problem: Problem, pattern: csr_array, precision: Precision, x: Array, value: Evaluation
     ) -> None:
         self.problem, self.precision, self.x, self.value = problem, precision, x, value
         self.jacobian, self.bends = Jacobian(problem, pattern, precision), Bends()
@@ -37,7 +36,7 @@ class Model:
     def measure(self, begun: Differences | None = None) -> Steps[None]:
         """Measure the slopes at x, going on with any differences that are `begun` there."""
         # Noise may fall with the residuals, which matters once it seems to hide the gains.
-        if self.value < 100 * self.noise() and self.value < 0.01 * self.problem.loss.cost(
+        if self.value < 100 * self.noise() and self.value < 0.01 * self.problem.merit.loss.cost(
             self.precision.measured_at
         ):
             yield from self.measure_noise()
@@ -64,11 +63,11 @@ class Model:
     def quadratic(self, caution: float, with_bends: bool) -> Quadratic:
         """The cost as a function of the step. With full `caution`, any loss is a weighted sum of squares."""
         problem, residuals, rows = self.problem, self.value.outputs, self.jacobian.matrix
-        pull, stiffness = problem.loss.derivatives(residuals)
+        pull, stiffness = problem.merit.loss.derivatives(residuals)
         gradient = (rows.T @ pull) / self.scales
-        self._stiffness = weights = (1 - caution) * np.maximum(stiffness, 0) + caution * problem.loss.weights(
-            residuals
-        )
+        self._stiffness = weights = (1 - caution) * np.maximum(
+            stiffness, 0
+        ) + caution * problem.merit.loss.weights(residuals)
         if with_bends:
             rows, weights = (
                 vstack([rows, self.bends.directions], "csr"),
@@ -121,13 +120,13 @@ class Model:
     def noise(self) -> float:
         """About how much noise there is in the cost."""
         residuals, noise = self.value.outputs, self.precision.noise
-        weights = self.problem.loss.weights(residuals)
+        weights = self.problem.merit.loss.weights(residuals)
         return float(np.linalg.norm(weights * residuals * noise) + 0.5 * weights @ noise**2)
 
     def _note_slopes(self) -> None:
         matrix = self.problem.report["jac"] = self.jacobian.matrix
         rows, is_wide = rows_of(matrix), self.jacobian.wide_rows()
-        squares = matrix.data**2 * self.problem.loss.weights(self.value.outputs)[rows]
+        squares = matrix.data**2 * self.problem.merit.loss.weights(self.value.outputs)[rows]
         slopes = np.sqrt(np.bincount(matrix.indices, squares, self.x.size))
         if 0 < is_wide.sum() <= self.jacobian.few:  # a dense row is stiff in one direction, not in all
             thin = np.sqrt(np.bincount(matrix.indices, squares * ~is_wide[rows], self.x.size))

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastdfo.methods.estimate.capacity import MOST_DENSE_NUMBERS, MOST_DENSE_VARIABLES
 from fastdfo.methods.estimate.noise import inwards
 from fastdfo.methods.interpolation.residuals.answers import Seen
-from fastdfo.methods.interpolation.residuals.problem import MOST_DENSE_NUMBERS, MOST_DENSE_VARIABLES
 from fastdfo.methods.sparse.groups import MOST_NONZEROS
 from fastdfo.protocol import Evaluation, Problem, Steps
 from fastdfo.protocol.batches import Array

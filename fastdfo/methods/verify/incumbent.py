@@ -65,7 +65,7 @@ class Incumbent:
         """The problem for the next descent."""
         lower, upper = self._step or (self.problem.lower, self.problem.upper)
         self._step = None
-        return replace(self.problem, x0=self.x, lower=lower, upper=upper, known=None)
+        return replace(self.problem, x0=self.x, domain=self.problem.domain.within(lower, upper), known=None)
 
     def magnitudes(self) -> Array:
         """What `tol` is relative to."""

@@ -16,7 +16,7 @@ EXHAUSTED = 0.03  # of the least curvature, over the root of the number of varia
 
 
 def leaves_saddle(incumbent: Incumbent, is_free: NDArray[np.bool_], trail: Array) -> Steps[bool]:
-    """Move the incumbent lower if f curves down, among variables that never moved or that always moved alike."""
+    """Move the incumbent lower if f curves down, among variables that never moved, or always alike."""
     x, start, magnitudes = incumbent.x, incumbent.problem.x0, incumbent.magnitudes()
     trail = trail + np.abs(x - start)
     is_still = trail <= 10 * SAME * magnitudes

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.blas import dasum
 
+from fastdfo.methods.compose import Pause, observe
 from fastdfo.methods.verify.incumbent import FEW_VARIABLES, Incumbent
 from fastdfo.methods.verify.kinks import VISIBLE, crosses_kink
-from fastdfo.protocol import Iterate, Outcome, Steps
+from fastdfo.protocol import Outcome, Steps
 from fastdfo.protocol.batches import Array, Batch, Probes
 
 LONGEST_WINDOW = 8
@@ -43,25 +44,25 @@ class Watch:
 
     def relay(self, steps: Steps[Outcome]) -> Steps[Outcome | None]:
         """Run a method that awaits the value at the incumbent. Returns None if it is dropped at a kink."""
-        incumbent, send, ndarray, inf = self._incumbent, steps.send, np.ndarray, math.inf
-        answer: Any = incumbent.value
+        answer = self._incumbent.value
         while True:
             try:
-                asked: Any = send(answer)
-            except StopIteration as end:
-                return end.value
-            answer = yield asked
-            if type(asked) is Iterate:
-                continue
-            if type(asked) is not ndarray:
-                is_suspect = len(asked) > 0 and self._note_batch(asked, answer)
-            elif answer < incumbent.value:
-                incumbent.offer(asked.copy(), answer)
-                continue
-            else:
-                is_suspect = incumbent.value < answer < inf and self._note_miss(asked, answer)
-            if is_suspect and (yield from incumbent.noting(self._finds_kink())):
+                return (yield from observe(steps, self._note, answer))
+            except Pause as pause:
+                answer = pause.answer
+            if (yield from self._incumbent.noting(self._finds_kink())):
                 return None
+
+    def _note(self, asked: Any, answer: Any) -> Any:
+        incumbent = self._incumbent
+        if type(asked) is not np.ndarray:
+            if len(asked) and self._note_batch(asked, answer):
+                raise Pause(answer)
+        elif answer < incumbent.value:
+            incumbent.offer(asked.copy(), answer)
+        elif incumbent.value < answer < math.inf and self._note_miss(asked, answer):
+            raise Pause(answer)
+        return answer
 
     def _note_batch(self, batch: Batch, values: Array) -> bool:
         incumbent, lowest, is_suspect = self._incumbent, int(values.argmin()), False

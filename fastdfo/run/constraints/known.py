@@ -10,20 +10,42 @@ from fastdfo.protocol.batches import Array
 from fastdfo.run.constraints.forms import Nonlinear
 
 
-def split_known(known: Any, parts: list[Nonlinear]) -> tuple[tuple[Any, Any], Array, list[int] | None]:
-    """The pair (X, F), a row of outputs for each point, and how those split among the parts, if C tells."""
+def split_known(
+    known: Any, parts: list[Nonlinear], is_fit: bool
+) -> tuple[tuple[Any, Any], Array, list[int] | None]:
+    """The pair (X, F), a row of outputs for each point, and how those split among the parts, if C tells.
+
+    In a fit, F holds residuals.
+    """
+    if is_fit:
+        known = _as_triple_of_a_fit(known, parts)
     if not isinstance(known, tuple | list) or len(known) != 3:
         raise TypeError(
             "With nonlinear constraints, known must be (X, F, C), where C has the constraints' values at "
             f"each point, such as (history.x, history.fun, history.outputs); not {brief(known)}."
         )
-    count, sizes = checks.real_array("F in known", known[1]).size, None
+    values, sizes = checks.real_array("F in known", known[1]), None
+    count = len(np.atleast_2d(values)) if is_fit and values.size else values.size
     if isinstance(known[2], tuple) and len(known[2]) == len(parts) > 1:
         tables = [_table(block, count) for block in known[2]]
         sizes = [table.shape[1] for table in tables]
     else:
         tables = [_table(known[2], count)]
     return (known[0], known[1]), np.hstack(tables), sizes
+
+
+def _as_triple_of_a_fit(known: Any, parts: list[Nonlinear]) -> Any:
+    """(X, R, C), given that or a pair whose table ends on one column for each limit of the constraints."""
+    if not isinstance(known, tuple | list) or len(known) not in (2, 3):
+        raise TypeError(
+            "With nonlinear constraints, a fit's known must be (X, R, C): points, their residuals and the "
+            f"constraints' values; or (history.x, history.outputs); not {brief(known)}."
+        )
+    if len(known) == 3:
+        return known
+    table = np.atleast_2d(checks.real_array("The outputs in known", known[1]))
+    count = sum(part.limits.shape[1] for part in parts)
+    return known[0], table[:, :-count], table[:, -count:]
 
 
 def _table(values: Any, count: int) -> Array:

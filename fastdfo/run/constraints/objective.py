@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import replace
 from reprlib import repr as brief
 from typing import Any
 
@@ -10,40 +10,46 @@ import numpy as np
 
 from fastdfo.protocol import Backend, Evaluation, Problem, checks
 from fastdfo.protocol.batches import Array, Evaluated
-from fastdfo.protocol.limits import ConstrainedProblem, Limits
+from fastdfo.protocol.limits import Limits
+from fastdfo.protocol.parts import Rows
 from fastdfo.protocol.status import MESSAGES, SUCCESSES, Status
 from fastdfo.run.bounds import Box
 from fastdfo.run.constraints.forms import check_count, read_forms
 from fastdfo.run.constraints.known import infer_sizes, split_known
 from fastdfo.run.constraints.linear import LinearConstraints
 from fastdfo.run.constraints.task import Task, with_constraints
-from fastdfo.run.earlier import read_known
 from fastdfo.run.objective import Objective
 from fastdfo.run.result import Result
-from fastdfo.run.values import as_value
 from fastdfo.run.variables import Variables
 
 
 class ConstrainedObjective(Objective):
-    """The outputs are the nonlinear constraints' values, end to end. With none, values stay plain floats."""
+    """Another objective under constraints. The nonlinear ones' values follow its outputs, end to end."""
 
-    kind = "constrained"
-
-    def __init__(self, constraints: Any, tolerance: float | None, x0: Array, box: Box, pick: Backend) -> None:
+    def __init__(
+        self, inner: Objective, constraints: Any, tolerance: float | None, x0: Array, box: Box, pick: Backend
+    ) -> None:
+        self._inner, self.kind = inner, "constrained fit" if inner.has_outputs else "constrained"
         linear, self._parts = read_forms(constraints, x0.size)
         self._linear, self._limits = LinearConstraints(linear, box), Limits(tolerance)
         self._tolerance = tolerance
         self._start = self._linear.nearest(x0, pick)
         self._known: list[Evaluated] = []
         self._paired = next((k for k, part in enumerate(self._parts) if part.fun is None), None)
-        self.has_outputs = bool(self._parts)
+        self._part_sizes: list[int] | None = None
+        self.has_outputs = inner.has_outputs or bool(self._parts)
+
+    @property
+    def sizes(self) -> list[int] | None:  # type: ignore[override]
+        own = self._inner.output_count
+        return self._part_sizes and ([own, *self._part_sizes] if own else self._part_sizes)
 
     def describe(self) -> dict[str, Any]:
         linear, limits = self._linear, tuple(part.limits for part in self._parts)
         return {"linear constraints": (linear.rows, linear.limits), "nonlinear constraints' limits": limits}
 
     def arguments(self) -> tuple[Any, ...]:
-        return (self._tolerance,)
+        return (*self._inner.arguments(), self._tolerance)
 
     def task(self, fun: Callable[..., Any]) -> Callable[..., Any]:
         return Task(fun, self._parts) if self._parts else fun
@@ -53,94 +59,114 @@ class ConstrainedObjective(Objective):
 
     def read(self, returned: Any, source: str = "fun returned") -> float:
         if not self._parts:
-            return as_value(returned, source)
+            return self._inner.read(returned, source)
         returned, results = returned
         if self._paired is not None:
             returned, results[self._paired] = _as_pair(returned, source)
-        if not (value := as_value(returned, source)) < math.inf:
+        if not (value := self._inner.read(returned, source)) < math.inf:
             return value
         blocks = [_as_block(result, part.name) for result, part in zip(results, self._parts, strict=True)]
         outputs = np.concatenate(blocks)
         if np.count_nonzero(np.isfinite(outputs)) < outputs.size:
             return math.nan
-        self.learn_sizes([block.size for block in blocks])
+        self._learn_part_sizes([block.size for block in blocks])
         return self._evaluation(value, outputs)
 
     def learn_sizes(self, sizes: list[int]) -> None:
-        if sizes == self.sizes:
+        if self._inner.has_outputs:
+            self._inner.learn_sizes(sizes[:1])
+        self._learn_part_sizes(sizes[self._inner.has_outputs :])
+
+    def _learn_part_sizes(self, sizes: list[int]) -> None:
+        if sizes == self._part_sizes:
             return
         for k, (part, size) in enumerate(zip(self._parts, sizes, strict=True)):
-            if self.sizes is not None and size != self.sizes[k]:
+            if self._part_sizes is not None and size != (before := self._part_sizes[k]):
                 raise ValueError(
-                    f"{part.name} gave {size} values, but {self.sizes[k]} before. Keep their number fixed."
+                    f"{part.name} gave {size} values, but {before} before. Keep their number fixed."
                 )
             if part.limits.shape[1] not in (1, size):
                 raise ValueError(
                     f"{part.name} gave {size} values, but has {part.limits.shape[1]} limits on a side."
                 )
         check_count(sum(sizes), "nonlinear")
-        self.sizes = list(sizes)
+        self._part_sizes = list(sizes)
         sides = [
             np.broadcast_to(part.limits, (2, size)) for part, size in zip(self._parts, sizes, strict=True)
         ]
         self._limits.fill(np.hstack(sides))
 
     def restore(self, value: float, outputs: Array | None) -> float:
+        if not self._parts:
+            return self._inner.restore(value, outputs)
         if not value < math.inf:
             return value
         if outputs is None or not np.isfinite(outputs).all():
             return math.nan
-        if self.sizes is None:
-            self.learn_sizes(infer_sizes(outputs.size, self._parts))
-        return self._evaluation(value, outputs)
+        own = self._inner.output_count or 0
+        if self._part_sizes is None:
+            self._learn_part_sizes(infer_sizes(outputs.size - own, self._parts))
+        value = self._inner.restore(value, outputs[:own])
+        return self._evaluation(value, outputs[own:]) if value < math.inf else value
 
-    def _evaluation(self, value: float, outputs: Array) -> float:
-        violation = self._limits.violation(outputs)
+    def _evaluation(self, value: float, constraints: Array) -> float:
+        violation = self._limits.violation(constraints)
+        outputs = (
+            np.concatenate([value.outputs, constraints]) if isinstance(value, Evaluation) else constraints
+        )
         return math.nan if violation and value == -math.inf else Evaluation(value, outputs, violation)
+
+    def _constraints_of(self, outputs: Array) -> Array:
+        return outputs[..., self._inner.output_count or 0 :]
 
     def rank(self, value: float) -> tuple[float, float]:
         if self._limits.is_revised and isinstance(value, Evaluation):
-            return self._limits.violation(value.outputs), value
+            return self._limits.violation(self._constraints_of(value.outputs)), value
         return Objective.rank(value)
 
-    def read_known(self, known: Any, lower: Array, upper: Array) -> list[Evaluated]:
-        outputs = None
+    def read_known(
+        self, known: Any, lower: Array, upper: Array, more: Array | None = None
+    ) -> list[Evaluated]:
         if known is not None and self._parts:
-            known, outputs, sizes = split_known(known, self._parts)
-            if np.isfinite(outputs).all(axis=1).any() and outputs.size:
-                self.learn_sizes(sizes or infer_sizes(outputs.shape[1], self._parts))
+            known, more, sizes = split_known(known, self._parts, self._inner.has_outputs)
+            if np.isfinite(more).all(axis=1).any() and more.size:
+                self._learn_part_sizes(sizes or infer_sizes(more.shape[1], self._parts))
             else:
-                outputs = None
-        for evaluated in read_known(known, lower, upper, outputs):
+                more = None
+        for evaluated in self._inner.read_known(known, lower, upper, more):
             inside = np.flatnonzero(self._linear.holds(evaluated.points.dense()))
             self._known = [evaluated.take(inside)] if inside.size else []
         return self._known
 
     def pose(self, problem: Problem, variables: Variables) -> Problem:
         """The start is moved here and not in the settings, since a journal compares those to the last bit."""
+        problem = self._inner.pose(problem, variables)
         self._limits.forget()
         rows, free, fixed = self._linear.rows, variables.box.free, variables.start.copy()
         fixed[free] = 0.0
-        given = {field.name: vars(problem)[field.name] for field in fields(problem)}
-        if problem.known is None or not self._linear.holds(variables.start):
-            given["x0"] = variables.to_method(self._start)
-        return ConstrainedProblem(
-            **given,
-            given_start=problem.x0,
-            rows=rows[:, free] * variables.scale,
-            row_limits=self._linear.limits - rows @ fixed,
-            limits=self._limits,
+        linear = Rows(rows[:, free] * variables.scale, self._linear.limits - rows @ fixed)
+        stays = problem.known is not None and self._linear.holds(variables.start)
+        return replace(
+            problem,
+            x0=problem.x0 if stays else variables.to_method(self._start),
+            domain=replace(problem.domain, linear=linear, given_start=problem.x0),
+            merit=replace(problem.merit, limits=self._limits),
         )
 
     def conclude(self, result: Result, best: float) -> None:
         if not best < math.inf:
             result.update(x=self._start.copy(), maxcv=math.nan)
-            return
-        if self._limits.is_revised:
-            best = self._choose_again(result, best)
+        else:
+            best = self._choose_again(result, best) if self._limits.is_revised else best
+            self._judge_feasibility(result, best)
+        if isinstance(best, Evaluation):
+            best = Evaluation(best, best.outputs[: self._inner.output_count or 0])
+        self._inner.conclude(result, best)
+
+    def _judge_feasibility(self, result: Result, best: float) -> None:
         excess = self._linear.excess(result.x).max(initial=0.0)
         if isinstance(best, Evaluation):
-            excess = self._limits.excess(best.outputs).max(initial=excess)
+            excess = self._limits.excess(self._constraints_of(best.outputs)).max(initial=excess)
         result["maxcv"] = float(excess)
         if not self.rank(best)[0]:
             return
@@ -158,7 +184,8 @@ class ConstrainedObjective(Objective):
         for values, outputs, point in tables:
             if outputs is None or not (usable := np.flatnonzero(np.isfinite(values))).size:
                 continue
-            k = usable[np.lexsort((values[usable], self._limits.violations(outputs[usable])))[0]]
+            violations = self._limits.violations(self._constraints_of(outputs)[usable])
+            k = usable[np.lexsort((values[usable], violations))[0]]
             if self.rank(value := self.restore(values[k], outputs[k])) < self.rank(best):
                 best = value
                 result.update(x=np.array(point(k)), fun=float(value))

@@ -16,7 +16,7 @@ from fastdfo.run.journal.fields import Line
 
 LARGEST_BATCH = 2**53  # every JSON reader holds whole numbers up to this
 MOST_OUTPUTS_HELD = 2**24  # in all; later ones stay in the file until they are needed
-KINDS = ("plain", "fit", "constrained")
+KINDS = ("plain", "fit", "constrained", "constrained fit")
 
 
 class Unread(float):

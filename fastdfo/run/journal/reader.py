@@ -57,7 +57,7 @@ def read_journal(path: str | os.PathLike[str]) -> History:
         n, contents, _, _ = read(file, name)
     recorded = [entry.in_order() for entry in (contents.entries if contents else ()) if len(entry)]
     values = [value for _, _, entry_values in recorded for value in entry_values]
-    constrained = contents is not None and contents.kind == "constrained"
+    constrained = contents is not None and contents.kind.startswith("constrained")
     return history_of(n, [points for _, points, _ in recorded], values, constrained=constrained)
 
 

@@ -17,7 +17,12 @@ from fastdfo.run.objective import PLAIN, Objective
 
 Recorded = tuple[Batch, list[float]]  # points, and their values with any outputs or reasons for failing
 
-KIND_NAMES = {"plain": "a plain minimisation", "fit": "a fit", "constrained": "a run with constraints"}
+KIND_NAMES = {
+    "plain": "a plain minimisation",
+    "fit": "a fit",
+    "constrained": "a run with constraints",
+    "constrained fit": "a fit with constraints",
+}
 
 
 class Journal:

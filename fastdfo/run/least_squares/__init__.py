@@ -6,7 +6,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fastdfo.methods.fit import METHOD
 from fastdfo.protocol import checks
 from fastdfo.run.evaluation import run_to_end
 from fastdfo.run.least_squares import arguments
@@ -56,8 +55,10 @@ def least_squares(
         Whether to work out the result's `covariance`. By default it is, unless that would take more than
         a second or two.
     **keywords
-        Those of `minimize`, such as `maxfev`, `tol`, `x_scale`, `noise`, `workers`, `batch_size` and
-        `journal`, but no `method`. `f_target`, `noise` and a callback's `fun` are costs. `known` is a pair
+        Those of `minimize`, such as `maxfev`, `tol`, `x_scale`, `noise`, `workers`, `batch_size`,
+        `journal`, `constraints` and `feasibility_tol`. `method` is "auto", or "multistart" with its options,
+        which adds the distinct fits as `minima` and their costs as `minima_fun`.
+        `f_target`, `noise` and a callback's `fun` are costs. `known` is a pair
         of points and their residuals, such as ``(history.x, history.outputs)``.
 
     Returns
@@ -118,7 +119,7 @@ def read_fit_settings(
     pattern = arguments.read_sparsity(jac_sparsity)
     wanted = None if covariance is None else checks.flag("covariance", covariance)
     fit = Fit(arguments.read_loss(loss, f_scale), pattern, wanted)
-    settings = read_settings(x0, fit, method=METHOD, bounds=arguments.read_sides(bounds), **keywords)
+    settings = read_settings(x0, fit, bounds=arguments.read_sides(bounds), **keywords)
     if pattern is not None and pattern.shape[1] != settings.x0.size:
         raise ValueError(
             f"jac_sparsity must have a column for each of the {settings.x0.size:,} variables, "

@@ -21,7 +21,6 @@ FOREIGN_KEYWORDS = {
     "xtol": "Use tol.",
     "ftol": "Use tol, or f_target to stop at a given cost.",
     "gtol": "Use tol.",
-    "method": "Drop it: there is one method, which takes bounds and finds sparsity.",
     "jac": "Drop it: a fit needs no derivatives. For a pattern of zeros, use jac_sparsity.",
     "diff_step": "Use initial_radius for the first steps, or noise if fun is noisy.",
     "tr_solver": _OWN_STEPS,
@@ -29,7 +28,6 @@ FOREIGN_KEYWORDS = {
     "verbose": "Use progress=True.",
     "sigma": "Divide the residuals by it in fun.",
     "objfun_has_noise": "Drop it, since noise is found out, or give its level as noise.",
-    "constraints": "Use bounds, or give minimize the sum of squares and the constraints.",
 }
 
 

@@ -18,28 +18,40 @@ def is_cheap(m: int, n: int) -> bool:
     return max(m, n) * n * n <= MOST_WORK
 
 
-def estimate_covariance(jac: Any, errors: Array, cost: float) -> tuple[Array, NDArray[np.bool_]]:
+def estimate_covariance(
+    jac: Any, errors: Array, cost: float, tangents: Array | None = None
+) -> tuple[Array, NDArray[np.bool_]]:
     """(JᵀJ)⁻¹ times the residuals' variance, and which parameters the data leave open: theirs is inf.
 
     `errors` is the likely length of the error in each column. A direction that changes the residuals by
-    little more than that may change nothing.
+    little more than that may change nothing. The parameters can move only along any `tangents`.
     """
-    m, n = jac.shape
+    if tangents is not None:
+        if not tangents.size:
+            return np.zeros((len(tangents), len(tangents))), np.zeros(len(tangents), bool)
+        jac, errors = jac @ tangents, np.linalg.norm(errors[:, None] * tangents, axis=0)
+    (m, n), count = jac.shape, jac.shape[1] if tangents is None else len(tangents)
     gram = (jac.T @ jac).toarray() if issparse(jac) else jac.T @ jac
     if not np.isfinite(gram).all():
-        return np.full((n, n), np.inf), np.zeros(n, bool)
+        return np.full((count, count), np.inf), np.zeros(count, bool)
     # Columns of unit length make the rank independent of the variables' units.
     lengths = np.sqrt(gram.diagonal())
     lengths[lengths <= MARGIN * errors] = np.inf
     squares, axes = np.linalg.eigh(gram / lengths / lengths[:, None])
-    blurs = np.linalg.norm(axes * (errors / lengths)[:, None], axis=0)
-    seen = squares > NULL**2 * squares[-1] + (MARGIN * blurs) ** 2
+    uncertainties = np.linalg.norm(axes * (errors / lengths)[:, None], axis=0)
+    seen = squares > NULL**2 * squares[-1] + (MARGIN * uncertainties) ** 2
     # An error in the Jacobian lends every parameter a small part in such a direction.
-    least = INVOLVED + MARGIN * blurs[~seen].max(initial=0.0) / np.sqrt(squares[seen].min(initial=1.0))
-    undetermined = np.linalg.norm(axes[:, ~seen], axis=1) > min(least, 0.5 / np.sqrt(n))
+    least = INVOLVED + MARGIN * uncertainties[~seen].max(initial=0.0) / np.sqrt(
+        squares[seen].min(initial=1.0)
+    )
+    root, open_axes = axes[:, seen] / np.sqrt(squares[seen]) / lengths[:, None], axes[:, ~seen]
+    if tangents is not None:
+        shares = tangents / np.where(lengths < np.inf, lengths, 1.0)
+        shares /= np.linalg.norm(shares, axis=1)[:, None] + 1e-300
+        root, open_axes = tangents @ root, shares @ open_axes
+    undetermined = np.linalg.norm(open_axes, axis=1) > min(least, 0.5 / np.sqrt(n))
     if m <= n:
-        return np.full((n, n), np.inf), undetermined
-    root = axes[:, seen] / np.sqrt(squares[seen]) / lengths[:, None]
+        return np.full((count, count), np.inf), undetermined
     covariance = root @ root.T * (2 * cost / (m - n))
     covariance[undetermined] = covariance[:, undetermined] = np.inf
     return covariance, undetermined

@@ -3,22 +3,26 @@
 from typing import Any
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.sparse import csr_array, issparse
 
 from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.protocol.batches import Array
 from fastdfo.protocol.losses import Loss
+from fastdfo.protocol.parts import DERIVATIVES
 from fastdfo.protocol.status import Status
 from fastdfo.run.least_squares.covariance import estimate_covariance, is_cheap
 from fastdfo.run.result import Result
 from fastdfo.run.variables import Variables
+
+DEPENDENT = 1e-6  # normals this close to parallel are those of one constraint
 
 
 def add_fields(
     result: Result, residuals: Array, loss: Loss, variables: Variables | None, wanted: bool | None
 ) -> None:
     """`wanted` says whether to work out the covariance; None leaves that to its price."""
-    jac, error = result.pop("jac", None), result.pop("jac_error", None)
+    jac, error, normals = (result.pop(name, None) for name in DERIVATIVES)
     result.update(cost=result.fun, fun=residuals, jac=None, covariance=None)
     result["active_mask"] = np.zeros(result.x.size, int)
     if variables is None:
@@ -34,7 +38,8 @@ def add_fields(
         result["jac"] = _with_fixed_columns(jac, variables)
         if is_cheap(*jac.shape) if wanted is None else wanted:
             errors = error() * weights.max() / variables.scale if error else np.zeros(jac.shape[1])
-            _add_covariance(result, jac, errors, variables)
+            tangents = _tangents(normals() / variables.scale, jac) if normals else None
+            _add_covariance(result, jac, errors, tangents, variables)
 
 
 def _rescaled(jac: Any, rows: Array, columns: Array) -> Any:
@@ -55,15 +60,27 @@ def _with_fixed_columns(jac: Any, variables: Variables) -> Any:
     return whole
 
 
-def _add_covariance(result: Result, jac: Any, errors: Array, variables: Variables) -> None:
+def _tangents(normals: Array, jac: Array) -> Array | None:
+    """Columns that span the moves which keep the active constraints, or None if there are none of those."""
+    lengths = np.linalg.norm(jac, axis=0)
+    lengths[lengths == 0] = lengths.max() or 1.0
+    normals = normals[normals.any(axis=1)] / lengths
+    if not len(normals) or not np.isfinite(normals).all():
+        return None
+    return null_space(normals / np.linalg.norm(normals, axis=1)[:, None], DEPENDENT) / lengths[:, None]
+
+
+def _add_covariance(
+    result: Result, jac: Any, errors: Array, tangents: Array | None, variables: Variables
+) -> None:
     free = variables.box.free
     covariance = result["covariance"] = np.zeros((result.x.size, result.x.size))
-    covariance[np.ix_(free, free)], undetermined = estimate_covariance(jac, errors, result.cost)
+    covariance[np.ix_(free, free)], undetermined = estimate_covariance(jac, errors, result.cost, tangents)
     if result.status not in (Status.CONVERGED, Status.NOISE_LIMIT):
         return
     if undetermined.any():
         names = [f"x[{i}]" for i in free[undetermined][:5]]
         rest = f" and {undetermined.sum() - 5:,} more" if undetermined.sum() > 5 else ""
         result.message += f" The data do not determine {', '.join(names)}{rest}."
-    elif jac.shape[0] <= free.size:
+    elif jac.shape[0] <= (free.size if tangents is None else tangents.shape[1]):
         result.message += " The covariance is infinite, since it needs more residuals than parameters."

@@ -1,18 +1,18 @@
 """What a run makes of a function that returns residuals."""
 
 import math
-from dataclasses import fields
+from dataclasses import replace
 from reprlib import repr as brief
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from fastdfo.methods.interpolation.residuals.problem import FitProblem
 from fastdfo.protocol import Evaluation, Problem, checks
 from fastdfo.protocol.batches import Array, Evaluated
 from fastdfo.protocol.evaluation import MOST_OUTPUTS
 from fastdfo.protocol.losses import LOSSES, Loss
+from fastdfo.protocol.parts import Merit, Outputs
 from fastdfo.run.earlier import read_known
 from fastdfo.run.journal.errors import JournalError
 from fastdfo.run.least_squares.fields import add_fields
@@ -36,6 +36,7 @@ class Fit(Objective):
         # The number of residuals, and what told it.
         self._size: int = self.output_count or 0
         self._witness = "jac_sparsity has"
+        self._outputs = Outputs(self._size)
 
     def arguments(self) -> tuple[Any, ...]:
         # A loss that is a function has no name that lasts, but the costs in the journal stand for it.
@@ -59,7 +60,13 @@ class Fit(Objective):
     def restore(self, value: float, outputs: Array | None) -> float:
         return math.nan if outputs is None else self._evaluation(outputs, JOURNAL)
 
-    def read_known(self, known: Any, lower: Array, upper: Array) -> list[Evaluated]:
+    def learn_sizes(self, sizes: list[int]) -> None:
+        if sizes[0] != self._size:
+            self._learn_size(sizes[0], JOURNAL)
+
+    def read_known(
+        self, known: Any, lower: Array, upper: Array, more: Array | None = None
+    ) -> list[Evaluated]:
         if known is None:
             return []
         wanted = (
@@ -78,14 +85,14 @@ class Fit(Objective):
                 f"{points.shape} and {table.shape}."
             )
         costs = [self._evaluation(residuals, "known has") for residuals in table]
-        return read_known((points, costs), lower, upper, table)
+        return read_known((points, costs), lower, upper, table if more is None else np.hstack([table, more]))
 
     def pose(self, problem: Problem, variables: Variables) -> Problem:
         self._variables, pattern, n = variables, self._sparsity, variables.start.size
         if pattern is not None and problem.n < n:
             pattern = pattern[:, variables.box.free]
-        shared = {field.name: vars(problem)[field.name] for field in fields(Problem)}
-        return FitProblem(**shared, loss=self._loss, sparsity=pattern)
+        self._outputs.sparsity = pattern
+        return replace(problem, outputs=self._outputs, merit=Merit(is_fit=True, loss=self._loss))
 
     def conclude(self, result: Result, best: float) -> None:
         residuals = best.outputs.copy() if isinstance(best, Evaluation) else np.full(self._size, math.nan)
@@ -111,5 +118,5 @@ class Fit(Objective):
             raise ValueError(f"{fault} Their number must not change; return NaN for a failed evaluation.")
         if not 0 < size <= MOST_OUTPUTS:
             raise ValueError(f"{source} {size:,} residuals, but a fit takes from 1 to {MOST_OUTPUTS:,}.")
-        self._size = self.output_count = size
+        self._size = self.output_count = self._outputs.residual_count = size
         self._witness = source if source.endswith(" has") else "the first evaluation had"

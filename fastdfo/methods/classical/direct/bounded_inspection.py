@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fastdfo.methods.classical.textbook.differences import Derivatives, sizes
 from fastdfo.methods.classical.textbook.inspection import Finding, inspect
-from fastdfo.protocol import Problem, Steps
+from fastdfo.methods.compose import translate
+from fastdfo.protocol import Domain, Problem, Request, Steps
 from fastdfo.protocol.batches import Array, Indices, Points, Probes
 
 _MARGIN = 2e-4  # relative: a variable nearer a bound than this has no room for central differences
@@ -50,21 +52,17 @@ def _inspect_clear(problem: Problem, x: Array, value: float) -> Steps[Finding]:
     free = np.flatnonzero(_is_clear(problem, x))
     if free.size == 0:
         return Finding(x, value, 0.0, 0.0, 0.0, 0.0, 0.0)
-    part = replace(problem, x0=x[free], lower=problem.lower[free], upper=problem.upper[free])
-    steps = inspect(part, Derivatives(part), part.x0, value)
-    answer = None
-    try:
-        while True:
-            asked = steps.send(answer)
-            if isinstance(asked, Probes):
-                answer = yield Probes(_filled(x, free, asked.base), free[asked.indices], asked.coordinates)
-            elif isinstance(asked, Points):
-                answer = yield Points(_filled(x, free, asked.rows))
-            else:
-                assert isinstance(asked, np.ndarray)
-                answer = yield _filled(x, free, asked)
-    except StopIteration as end:
-        return end.value._replace(x=np.clip(_filled(x, free, end.value.x), problem.lower, problem.upper))
+    part = replace(problem, x0=x[free], domain=Domain(problem.lower[free], problem.upper[free]))
+
+    def ask(asked: Request) -> Steps[Any]:
+        if isinstance(asked, Probes):
+            return (yield Probes(_filled(x, free, asked.base), free[asked.indices], asked.coordinates))
+        if isinstance(asked, Points):
+            return (yield Points(_filled(x, free, asked.rows)))
+        return (yield _filled(x, free, asked))
+
+    found = yield from translate(inspect(part, Derivatives(part), part.x0, value), ask)
+    return found._replace(x=np.clip(_filled(x, free, found.x), problem.lower, problem.upper))
 
 
 def _filled(x: Array, free: Indices, part: Array) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from fastdfo.methods.compose import Best
 from fastdfo.methods.estimate.finite_start import FLAT
 from fastdfo.methods.global_search.multistart.search import Search
+from fastdfo.protocol import rank
 from fastdfo.protocol.batches import Array
 from fastdfo.protocol.status import Status
 
@@ -36,12 +37,14 @@ class Basins:
         return self.searches[0]
 
     def minima(self) -> list[Best]:
-        """Those located so far. A plateau counts only if nothing is lower."""
-        located = filter(is_located, self.searches)
+        """Those located so far. A plateau counts only if nothing is lower, and an infeasible end never."""
+        located = [
+            search for search in self.searches if is_located(search) and not rank(search.best.value)[0]
+        ]
         return [search.best for search in located if search.outcome != FLAT or search is self.leader]
 
     def add(self, searches: list[Search]) -> None:
-        self.searches = sorted(self.searches + searches, key=lambda search: search.best.value)
+        self.searches = sorted(self.searches + searches, key=lambda search: rank(search.best.value))
 
     def drop_unsettled(self) -> None:
         """Forget the searches that will not be finished, unless they have all but stopped falling."""
@@ -53,7 +56,7 @@ class Basins:
 
     def review(self, moved: list[Search]) -> None:
         """After these searches have moved, drop the higher of any two that have met."""
-        self.searches.sort(key=lambda search: search.best.value)
+        self.searches.sort(key=lambda search: rank(search.best.value))
         outcomes = [search.outcome.status for search in moved if search.outcome is not None]
         if Status.NOISE_LIMIT in outcomes and not self._noisy:
             # What seemed to be minima close together may be one, blurred.
@@ -67,7 +70,8 @@ class Basins:
         return search.stride <= SHORT and search.fall < HOPELESS * self._gap(search)
 
     def _gap(self, search: Search) -> float:
-        return search.best.value - self.leader.best.value
+        # An infeasible point's value says nothing of the minimum that its search will reach.
+        return 0.0 if rank(search.best.value)[0] else search.best.value - self.leader.best.value
 
     def _is_sharp(self, search: Search) -> bool:
         return is_located(search) and not self._noisy

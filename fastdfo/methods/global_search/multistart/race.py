@@ -2,21 +2,23 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
-from fastdfo.methods.compose import Best
-from fastdfo.methods.global_search.local import descend
+from fastdfo.methods.compose import Best, advance_together
+from fastdfo.methods.domain.projection import projection
+from fastdfo.methods.global_search.local import derivatives_in, descend
 from fastdfo.methods.global_search.multistart.basins import SAME, Basins, is_located
-from fastdfo.methods.global_search.multistart.search import Search, advance_together
+from fastdfo.methods.global_search.multistart.search import Search
 from fastdfo.methods.global_search.multistart.starts import MOST_KEPT, Starts
 from fastdfo.methods.global_search.region import box_around
-from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
+from fastdfo.protocol import ITERATION, Outcome, Problem, Solve, Steps, rank
 
 RADIUS = 0.2  # of a search's first steps, in widths of the box: wide enough to stride over ripples
 FIRST_SAMPLES = 1.5  # for each of n + 1; every later start adds n + 1 scattered ones
 STARTS_PER_LANE = 4  # by default, one more search runs at a time after this many have ended
-MOST_LANES = 4
+MOST_LANES, MOST_LANES_IN_ROUNDS = 4, 8
 TURN_OF_X0 = 8  # the latest start at which x0 gets a search
 # Evaluations for each of n + 1, out of the default budget's 500: to start searches, and to finish them.
 EXPLORING, FINISHING = 330, 430
@@ -26,13 +28,21 @@ UNSEEN = 0.002  # the share of the box that may be left to basins not yet found
 class Race:
     """Local searches, of which only those that may still hold the lowest minimum are kept running."""
 
-    def __init__(self, problem: Problem, starts: int | None, parallel: int | None) -> None:
-        self._starts, self._parallel = starts, parallel
+    def __init__(self, local: Solve, problem: Problem, starts: int | None, parallel: int | None) -> None:
+        self._local, self._starts = local, starts
+        # Searches side by side use a round better than one search does, as long as there are few of them.
+        if problem.batch_size > 1:
+            parallel = parallel or min(
+                problem.batch_size, MOST_LANES_IN_ROUNDS, starts or MOST_LANES_IN_ROUNDS
+            )
+        self._parallel = parallel
         self._box = box = box_around(problem, problem.x0)
         # A looser tol, which is relative to the size of x, would leave one minimum looking like several.
         loosest = 0.1 * SAME * float(np.min(box.width / np.maximum(np.abs(box).max(axis=0), box.width)))
-        self._problem = dataclasses.replace(problem, tol=min(problem.tol, loosest))
-        self._pool = Starts(self._box, problem.rng)
+        self._problem = dataclasses.replace(
+            problem, tol=min(problem.tol, loosest), batch_size=max(problem.batch_size // (parallel or 1), 1)
+        )
+        self._pool = Starts(box, problem.rng, projection(problem, box.width))
         self._guess: Best | None = None  # x0, until a search starts there
         self._nfev = 0
         self.begun = 0
@@ -94,7 +104,7 @@ class Race:
         """Sample some more, and start searches from the most promising samples, or from x0 in its turn."""
         if count <= 0:
             return []
-        problem, pool, width = self._problem, self._pool, self._box.width
+        problem, pool = self._problem, self._pool
         turn_has_come = self.begun + count >= min(TURN_OF_X0, self._starts or TURN_OF_X0)
         starts = []
         if turn_has_come and self._guess is not None:
@@ -108,13 +118,17 @@ class Race:
             starts += filter(None, (pool.take() for _ in range(wanted)))
         if any(np.array_equal(start.x, problem.x0) for start in starts):
             self._guess = None
-        searches = [
-            Search(descend(problem, start, width, RADIUS, pool.around(start)), start, width)
-            for start in starts
-        ]
+        searches = [self._search_from(start) for start in starts]
         self.begun += count
         self.basins.add(searches)
         return searches
+
+    def _search_from(self, start: Best) -> Search:
+        report: dict[str, Any] = {}
+        width, known = self._box.width, self._pool.around(start)
+        return Search(
+            descend(self._problem, start, width, RADIUS, known, self._local, report), start, width, report
+        )
 
     def _recall(self) -> Steps[None]:
         """Put x0 and the lowest of any known points in the pool."""
@@ -126,13 +140,13 @@ class Race:
             points, values = problem.known
             inside = np.flatnonzero(((problem.lower <= points) & (points <= problem.upper)).all(axis=1))
             for k in inside[values[inside].argsort(kind="stable")[: MOST_KEPT // 2]]:
-                self._pool.add(points[k], values[k], candidate=True)
+                self._pool.add(points[k], problem.known_value(k), candidate=True)
 
     def _advance(self, searches: list[Search]) -> Steps[None]:
         before = [search.best.value for search in searches]
         self._nfev += yield from advance_together(searches)
         for search, value in zip(searches, before, strict=True):
-            if search.best.value < value:
+            if rank(search.best.value) < rank(value):
                 self._pool.add(search.best.x, search.best.value, candidate=False)
         self.basins.review(searches)
         self._report()
@@ -143,3 +157,5 @@ class Race:
         points = np.array([minimum.x for minimum in minima]).reshape(-1, self._problem.n)
         self._problem.report["minima"] = self._problem.to_user(points)
         self._problem.report["minima_fun"] = np.array([minimum.value for minimum in minima])
+        if self._problem.merit.is_fit and self.basins.searches:
+            self._problem.report.update(derivatives_in(self.basins.leader.report, self._box.width))

@@ -2,13 +2,13 @@
 
 import math
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastdfo.methods.compose import Best
-from fastdfo.protocol import Iterate, Outcome, Request, Steps
-from fastdfo.protocol.batches import Array, Points, Probes
+from fastdfo.methods.compose import Best, Task
+from fastdfo.protocol import Outcome, Steps
+from fastdfo.protocol.batches import Array, Probes, as_batch
 
 
 class Mark(NamedTuple):
@@ -19,53 +19,33 @@ class Mark(NamedTuple):
     stride: float  # how far the iteration looked from the best point, in widths of the box
 
 
-class Search:
-    """A local search that waits for the values of `request`, or has ended with an `outcome`.
+class Search(Task[Outcome]):
+    """A local search, and how fast it still moves. `steps` keeps `best` and `report` up to date."""
 
-    `steps` keeps `best` up to date.
-    """
-
-    def __init__(self, steps: Steps[Outcome], best: Best, width: Array) -> None:
-        self.best = best
-        self.request: Request | None = None
-        self.outcome: Outcome | None = None
+    def __init__(self, steps: Steps[Outcome], best: Best, width: Array, report: dict[str, Any]) -> None:
+        self.best, self.report = best, report
         # Over the last n + 1 evaluations and two iterations, or more: the longest stride and the fall in f.
         self.stride = self.fall = math.inf
-        self._steps, self._width = steps, width
-        self._nfev, self._stride = 0, 0.0
+        self._width, self._nfev, self._stride = width, 0, 0.0
         self._marks = deque([Mark(0, best.value, math.inf)])
-        self._advance(None)
+        super().__init__(steps)
 
-    def rows(self) -> Array:
+    @property
+    def outcome(self) -> Outcome | None:
+        return self.result
+
+    def tell(self, answer: Any) -> None:
         assert self.request is not None
-        return self.request[None] if isinstance(self.request, np.ndarray) else self.request.dense()
-
-    def tell(self, values: Array) -> None:
-        request = self.request
-        assert request is not None
-        self._nfev += values.size
+        batch = as_batch(self.request)
+        self._nfev += len(batch)
         # Probes measure slopes, at a distance that says nothing of progress.
-        if not isinstance(request, Probes):
-            self._stride = max(self._stride, float((np.abs(self.rows() - self.best.x) / self._width).max()))
-        self._advance(values.item() if isinstance(request, np.ndarray) else values)
+        if not isinstance(batch, Probes):
+            self._stride = max(
+                self._stride, float((np.abs(batch.dense() - self.best.x) / self._width).max(initial=0.0))
+            )
+        super().tell(answer)
 
-    def _advance(self, answer: float | Array | None) -> None:
-        while True:
-            try:
-                asked = self._steps.send(answer)
-            except StopIteration as end:
-                self.request, self.outcome = None, end.value
-                return
-            if isinstance(asked, Iterate):
-                self._mark()
-                answer = None
-            elif len(asked) == 0:
-                answer = np.empty(0)
-            else:
-                self.request = asked
-                return
-
-    def _mark(self) -> None:
+    def end_iteration(self) -> None:
         marks, window = self._marks, self._width.size + 1
         if self._stride == 0:
             return
@@ -75,23 +55,4 @@ class Search:
             marks.popleft()
         if len(marks) >= 3 and self._nfev - marks[0].nfev >= window:
             self.stride = max(mark.stride for mark in list(marks)[1:])
-            self.fall = marks[0].value - self.best.value
-
-
-def advance_together(searches: list[Search]) -> Steps[int]:
-    """Answer the request of every search from one batch. Returns the number of evaluations."""
-    searches = [search for search in searches if search.request is not None]
-    if len(searches) == 1:
-        assert searches[0].request is not None
-        values = np.atleast_1d((yield searches[0].request))
-        searches[0].tell(values)
-        return values.size
-    if not searches:  # a search can end on what was known at its start
-        return 0
-    blocks = [search.rows() for search in searches]
-    values = yield Points(np.concatenate(blocks))
-    first = 0
-    for search, block in zip(searches, blocks, strict=True):
-        search.tell(values[first : first + len(block)].copy())
-        first += len(block)
-    return first
+            self.fall = abs(marks[0].value - self.best.value)  # on the way to a feasible point, f may rise

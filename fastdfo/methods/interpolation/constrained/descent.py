@@ -15,12 +15,11 @@ from fastdfo.methods.interpolation.constrained.watch import KinkWatch, NoiseWatc
 from fastdfo.methods.interpolation.hidden_constraints import Failures
 from fastdfo.methods.interpolation.value.descent import NOISE_SLACK, VISIBLE, WALL_SHRINK
 from fastdfo.methods.interpolation.value.model import Model
-from fastdfo.methods.merit.exact_penalty import Merit
+from fastdfo.methods.merit.exact_penalty import ExactPenalty
 from fastdfo.methods.merit.feasibility import Ending
 from fastdfo.methods.merit.subproblem import Plan
-from fastdfo.protocol import ITERATION, Outcome, Steps
+from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array
-from fastdfo.protocol.limits import ConstrainedProblem
 from fastdfo.protocol.status import Status
 
 SHORT_STEP, GEOMETRY_STEP = 0.05, 0.5  # in radii
@@ -36,12 +35,14 @@ class Descent:
     """Improves on the models' centre until the region is within `tol` or noise hides all gain."""
 
     def __init__(
-        self, problem: ConstrainedProblem, space: Space, noise: Noise, models: Models, least_penalty: float
+        self, problem: Problem, space: Space, noise: Noise, models: Models, least_penalty: float
     ) -> None:
         self._problem, self._space, self._noise, self._models = problem, space, noise, models
         self._tol = max(problem.tol, 2 * ROUNDING)
         models.refit()
-        self._merit = Merit(problem.limits, models.sizes / models.radius, least_penalty, models.radius)
+        self._merit = ExactPenalty(
+            problem.merit.limits, models.sizes / models.radius, least_penalty, models.radius
+        )
         self._failures = Failures(cast(Model, models))
         self._planner = Planner(problem, space, models, self._merit)
         self._watch, self._kinks = NoiseWatch(space, noise, models, self._merit), KinkWatch(models, self._tol)

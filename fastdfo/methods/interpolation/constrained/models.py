@@ -6,10 +6,10 @@ from scipy.linalg.lapack import dsyev, dtrtri
 from fastdfo.methods.domain.space import Point, Space
 from fastdfo.methods.estimate.scales import size_floors
 from fastdfo.methods.interpolation.outputs import OutputModel
+from fastdfo.methods.merit.squares import Squares
 from fastdfo.methods.merit.subproblem import Faces, Plan
-from fastdfo.protocol import kernels
+from fastdfo.protocol import Problem, kernels
 from fastdfo.protocol.batches import Array
-from fastdfo.protocol.limits import ConstrainedProblem
 
 POINTS_PER_VARIABLE = 5
 MOST_EXTRA_POINTS = 36  # beyond 2n: more would cost time, and save no evaluations
@@ -23,15 +23,13 @@ MOST_NOISE = 10.0  # in deviations
 class Models(OutputModel):
     """After `refit`, output i is outputs[0, i] + J[i]·s + s·H[i]·s/2."""
 
-    def __init__(
-        self, problem: ConstrainedProblem, space: Space, scales: Array, radius: float, start: Point
-    ) -> None:
+    def __init__(self, problem: Problem, space: Space, scales: Array, radius: float, start: Point) -> None:
         (u, outputs), n = start, space.n
         self.round_size = min(problem.batch_size, LARGEST_ROUND)
         box = np.array([space.lower, space.upper, size_floors(np.maximum(10 * scales, np.abs(u)))])
         capacity = min(POINTS_PER_VARIABLE * n, 2 * n + MOST_EXTRA_POINTS) + 2 * self.round_size - 1
         super().__init__(problem.pick, scales, radius, box, u, outputs, capacity)
-        self.reach = REACH
+        self.reach, self._space = REACH, space
         self.J, self.H = np.zeros((outputs.size, n)), np.zeros((outputs.size, n, n))
         self._measures = np.zeros((3, outputs.size))
         # Each output's change across the region, the curvature that its prior missed, and its rounding error.
@@ -69,6 +67,24 @@ class Models(OutputModel):
                 self._measures,
             )
         self._fitted_radius, self._fitted_centre = self.radius, self.centre.copy()
+        if self._space.squares is not None:
+            self._model_residuals(self._space.squares)
+
+    def _model_residuals(self, squares: Squares) -> None:
+        """Replace the model of the cost by the one that a model of each residual gives."""
+        table = np.array([squares.at(u) for u in self.points])
+        self.rises = table[1:] - table[0]
+        self.slopes = self.cardinals.dot(self.rises)
+        pulls, H = squares.gauss_newton(table[0], self.slopes)
+        self.J[0], self.H[0] = self.slopes.dot(pulls), H + self.hessian(pulls)
+        self.sizes[0] = np.linalg.norm(self.J[0]) + 0.5 * np.linalg.norm(self.H[0]) / self.n
+        to_steps, slopes = self.frame[1] / self.radius, self.slopes
+        self._space.report_fit(
+            Point(self.centre.copy(), self.outputs[0].copy()),
+            self.jacobian,
+            lambda: (to_steps.T.dot(slopes), self.slope_errors(to_steps)),
+        )
+        self._space.keep_residuals_of(self.points)
 
     def _noisy_and_exact(self) -> list[tuple[float, Array]]:
         """The nugget and the members of each group of outputs. The exact ones are still interpolated."""

@@ -1,16 +1,15 @@
 """The steps that the models suggest: towards the minimum, and towards what they know least."""
 
 import math
-from typing import cast
 
 import numpy as np
 
 from fastdfo.methods.domain.space import Space
 from fastdfo.methods.interpolation.constrained.models import Models
-from fastdfo.methods.merit.exact_penalty import Merit
+from fastdfo.methods.merit.exact_penalty import ExactPenalty
 from fastdfo.methods.merit.subproblem import Plan, plan_step
+from fastdfo.protocol import Problem
 from fastdfo.protocol.batches import Array
-from fastdfo.protocol.limits import ConstrainedProblem
 
 CANCELLATION = 30.0  # the constraints' pulls, over that of f
 LOOSENESS = 3.0  # in errors of a model
@@ -18,9 +17,9 @@ SKEW = 0.3
 
 
 class Planner:
-    def __init__(self, problem: ConstrainedProblem, space: Space, models: Models, merit: Merit) -> None:
+    def __init__(self, problem: Problem, space: Space, models: Models, merit: ExactPenalty) -> None:
         self._problem, self._polytope, self._models, self._merit = problem, space.polytope, models, merit
-        self.rng = cast(np.random.Generator, problem.rng)
+        self.rng = problem.rng
         self.faces = space.polytope.faces(models.centre, models.axes)
 
     def plan(self, wall: Array | None) -> Plan:

@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from fastdfo.methods.compose import Task
 from fastdfo.methods.domain.sizes import evening, is_guess, resizing
 from fastdfo.methods.domain.space import Point, Space, is_sentinel
 from fastdfo.methods.estimate.finite_start import MOST_RESTARTS, find_finite_start
 from fastdfo.methods.interpolation.constrained.models import Models
-from fastdfo.protocol import Steps
+from fastdfo.protocol import Domain, Evaluation, Problem, Steps
 from fastdfo.protocol.batches import Array, as_batch
-from fastdfo.protocol.limits import ConstrainedProblem
 
 FIRST_PROBE = 0.1  # of each variable's scale
 FIRST_RADIUS = 5.0  # in probes
@@ -20,24 +21,21 @@ RETRIES_OF_A_SENTINEL = 4  # a huge value that outlasts them is a steep function
 MOST_WIDENING = 1e5
 
 
-def find_lower(problem: ConstrainedProblem, space: Space, u: Array, value: float) -> Steps[Point | None]:
+def find_lower(problem: Problem, space: Space, u: Array, value: float) -> Steps[Point | None]:
     """Scatter points round u until f is below `value` at one."""
-    within = replace(problem, x0=u, lower=space.lower, upper=space.upper)
-    search, values = find_finite_start(within, u, value, space.scales), None
-    while True:
-        try:
-            points = as_batch(search.send(values)).dense()  # type: ignore[arg-type]
-        except StopIteration:
-            return None
+    within = replace(problem, x0=u, domain=Domain(space.lower, space.upper))
+    search = Task(find_finite_start(within, u, value, space.scales))
+    while search.request is not None:
+        points = as_batch(search.request).dense()
         found = yield from space.evaluate_all(points)
         values = np.array([math.inf if outputs is None else outputs[0] for outputs in found])
         if (lowest := found[values.argmin()]) is not None and lowest[0] < value:
             return Point(points[values.argmin()], lowest)
+        search.tell(values)
+    return None
 
 
-def first_models(
-    problem: ConstrainedProblem, space: Space, start: Point, restart: int
-) -> Steps[Models | None]:
+def first_models(problem: Problem, space: Space, start: Point, restart: int) -> Steps[Models | None]:
     """Models on the start, a probe for each variable and any known points. None if nothing shows a slope."""
     for attempt in range(MOST_RESTARTS + 1):
         u, outputs = start
@@ -71,9 +69,7 @@ def first_models(
     return models
 
 
-def _probe(
-    problem: ConstrainedProblem, space: Space, start: Point, moves: Array
-) -> Steps[tuple[Array, list[Point]]]:
+def _probe(problem: Problem, space: Space, start: Point, moves: Array) -> Steps[tuple[Array, list[Point]]]:
     """Move each variable in turn. Turn and shorten a probe that fails, and resize one out of all proportion.
 
     Returns the last moves, and the points that did not fail.
@@ -107,18 +103,18 @@ def _probe(
     return moves, [Point(points[i], table[i]) for i in np.flatnonzero(~failed)]
 
 
-def _new_models(problem: ConstrainedProblem, space: Space, start: Point, moves: Array) -> Models:
+def _new_models(problem: Problem, space: Space, start: Point, moves: Array) -> Models:
     return Models(problem, space, np.abs(moves), 1.0 if problem.initial_radius else FIRST_RADIUS, start)
 
 
-def _add_known(problem: ConstrainedProblem, space: Space, models: Models) -> None:
+def _add_known(problem: Problem, space: Space, models: Models) -> None:
     """Fill the sample with the nearest known points that are neither in it nor failures."""
     if problem.known is None:
         return
     points, table = problem.known[0][:, space.free], problem.known[1][:, None]
     if problem.known_outputs is not None:
-        table = np.hstack([table, problem.known_outputs])
-    usable = np.isfinite(table).all(axis=1)
+        table = np.hstack([table, problem.outputs.constraints(problem.known_outputs)])
+    usable = np.flatnonzero(np.isfinite(table).all(axis=1))
     points, table = points[usable], table[usable]
     usual, seen = np.median(np.abs(table), axis=0), {point.tobytes() for point in models.points}
     for k in np.argsort(np.square(models.steps_to(points)).sum(axis=1), kind="stable"):
@@ -127,9 +123,11 @@ def _add_known(problem: ConstrainedProblem, space: Space, models: Models) -> Non
         if points[k].tobytes() not in seen and not is_sentinel(table[k], usual):
             seen.add(points[k].tobytes())
             models.add(points[k], table[k])
+            if space.squares is not None:
+                space.squares.note(points[k], cast(Evaluation, problem.known_value(usable[k])))
 
 
-def _models_of_known(problem: ConstrainedProblem, space: Space, start: Point, moves: Array) -> Models | None:
+def _models_of_known(problem: Problem, space: Space, start: Point, moves: Array) -> Models | None:
     """Models that need no probes, if the known points span the space and are no farther than a first step."""
     if problem.known is None:
         return None
@@ -137,7 +135,11 @@ def _models_of_known(problem: ConstrainedProblem, space: Space, start: Point, mo
     _add_known(problem, space, models)
     steps, n = models.steps_to(models.points), space.n
     distances = np.sort(np.linalg.norm(steps, axis=1))
-    if models.count < 2 * n + 1 or not 0 < distances[n] < 1 or not distances[-1] < math.inf:
+    if (
+        models.count < (n if problem.merit.is_fit else 2 * n) + 1
+        or not 0 < distances[n] < 1
+        or not distances[-1] < math.inf
+    ):
         return None
     spans = np.linalg.svd(steps, compute_uv=False)
     if spans[-1] < 1e-6 * spans[0]:

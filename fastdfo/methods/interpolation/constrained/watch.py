@@ -16,7 +16,7 @@ from fastdfo.methods.interpolation.watch import (
     SHORTER,
     SMOOTH_POWER,
 )
-from fastdfo.methods.merit.exact_penalty import Merit
+from fastdfo.methods.merit.exact_penalty import ExactPenalty
 from fastdfo.methods.merit.subproblem import Plan
 from fastdfo.protocol import Steps
 from fastdfo.protocol.batches import Array
@@ -28,7 +28,7 @@ KINK_GROWTH = 100.0
 class NoiseWatch:
     """The rules of `trust_region.watch`, for errors in many outputs. Each counts as it does in the merit."""
 
-    def __init__(self, space: Space, noise: Noise, models: Models, merit: Merit) -> None:
+    def __init__(self, space: Space, noise: Noise, models: Models, merit: ExactPenalty) -> None:
         self.idle = 0  # steps since the merit last fell by more than the noise
         self._space, self._noise, self._models, self._merit = space, noise, models, merit
         self._mark, self._first = models.outputs[0].copy(), merit.spread(models.sizes)

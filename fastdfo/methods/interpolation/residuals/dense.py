@@ -5,21 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastdfo.methods.estimate.capacity import (
+    MOST_DENSE_NUMBERS,
+    MOST_DENSE_VARIABLES,
+)
 from fastdfo.methods.estimate.finite_start import FLAT
 from fastdfo.methods.estimate.noise import NoiseLevel
 from fastdfo.methods.interpolation.residuals.answers import Seen, on_costs
 from fastdfo.methods.interpolation.residuals.descent import Descent
 from fastdfo.methods.interpolation.residuals.model import FitModel
-from fastdfo.methods.interpolation.residuals.problem import (
-    MOST_DENSE_NUMBERS,
-    MOST_DENSE_VARIABLES,
-    FitProblem,
-)
 from fastdfo.methods.interpolation.residuals.start import first_model
 from fastdfo.methods.verify import judge
 from fastdfo.methods.verify.incumbent import Incumbent
 from fastdfo.methods.verify.watch import Watch
-from fastdfo.protocol import Evaluation, Outcome, Steps
+from fastdfo.protocol import Evaluation, Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array
 from fastdfo.protocol.status import Status
 
@@ -38,7 +37,7 @@ TOO_LARGE = Outcome(
 class DenseFit:
     """It reports the Jacobian of the lowest of its models."""
 
-    def __init__(self, problem: FitProblem, noise: NoiseLevel) -> None:
+    def __init__(self, problem: Problem, noise: NoiseLevel) -> None:
         self._problem, self._noise = problem, noise
         self._models: list[FitModel] = []  # the lowest of the earlier ones, and the latest
         # The run copies its report, and leaves a plain function alone.
@@ -72,7 +71,7 @@ class DenseFit:
                 return outcome
             x, value = min([(x, value), *tried], key=lambda pair: pair[1])
 
-    def _start(self, problem: FitProblem, x: Array, value: float, seen: Seen) -> Steps[Descent | None]:
+    def _start(self, problem: Problem, x: Array, value: float, seen: Seen) -> Steps[Descent | None]:
         model = yield from first_model(problem, x, value, self._noise, seen)
         if model is None:
             return None

@@ -12,11 +12,10 @@ from fastdfo.methods.interpolation.residuals.geometry import least_known_directi
 from fastdfo.methods.interpolation.residuals.model import FEW_VARIABLES, FitModel
 from fastdfo.methods.interpolation.residuals.noise import ResidualWatch
 from fastdfo.methods.interpolation.residuals.noise_floor import NoiseFloor
-from fastdfo.methods.interpolation.residuals.problem import FitProblem
 from fastdfo.methods.interpolation.residuals.step import Stepper
 from fastdfo.methods.interpolation.value import descent as rules
 from fastdfo.methods.interpolation.value.model import Model
-from fastdfo.protocol import ITERATION, Evaluation, Outcome, Steps
+from fastdfo.protocol import ITERATION, Evaluation, Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array, Points
 from fastdfo.protocol.status import Status
 
@@ -38,7 +37,7 @@ CLIMB = 1.5  # the factor on a radius that is too small for the noise
 class Descent:
     """Improves on a model's centre until its step is within `tol` or noise hides all gain."""
 
-    def __init__(self, problem: FitProblem, model: FitModel, noise: NoiseLevel) -> None:
+    def __init__(self, problem: Problem, model: FitModel, noise: NoiseLevel) -> None:
         self.model, self.failures = model, Failures(cast(Model, model))
         self._tol, self._batch_size = max(problem.tol, 2 * ROUNDING), problem.batch_size
         self._most_growth = rules.GROWTH if problem.initial_radius else MOST_GROWTH

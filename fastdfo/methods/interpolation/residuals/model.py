@@ -8,9 +8,8 @@ import numpy as np
 from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.estimate.scales import size_floors
 from fastdfo.methods.interpolation.outputs import POINTS_PER_VARIABLE, OutputModel
-from fastdfo.methods.interpolation.residuals.problem import FitProblem
 from fastdfo.methods.interpolation.value.descent import PENALTY
-from fastdfo.protocol import Evaluation, kernels
+from fastdfo.protocol import Evaluation, Problem, kernels
 from fastdfo.protocol.batches import Array
 
 FEW_VARIABLES = 12  # with more, the sample is smaller and the step is rougher, for the sake of time
@@ -28,7 +27,7 @@ ON_A_BOUND = 1e-12  # of the region's width
 class FitModel(OutputModel):
     """Its centre is the point of least cost, and its `axes` are along the variables."""
 
-    def __init__(self, problem: FitProblem, scales: Array, x: Array, value: Evaluation) -> None:
+    def __init__(self, problem: Problem, scales: Array, x: Array, value: Evaluation) -> None:
         n, m = x.size, value.outputs.size
         box = np.array([problem.lower, problem.upper, size_floors(np.maximum(scales, np.abs(x)))])
         wanted = max(
@@ -39,7 +38,7 @@ class FitModel(OutputModel):
         )
         super().__init__(problem.pick, scales, 1.0, box, x, value.outputs, most)
         self.capacity, self._is_noisy = usual, False
-        self.loss, self.best, self.reach = problem.loss, value, FIRST_REACH
+        self.loss, self.best, self.reach = problem.merit.loss, value, FIRST_REACH
         self.axes, self.residuals = self.frame[0].diagonal(), self._outputs[0]
         self.taken = self._tuned = 0  # points in all, and as many at the last tuning
         self._costs = [float(value)]
@@ -86,20 +85,13 @@ class FitModel(OutputModel):
         self.fit()
         self._lengths, self.fits = self.radius * self.axes, self.fits + 1
 
-    def energy(self) -> float:
-        """The variance of the quadratic terms, summed over the residuals. 0 if the sample cannot tell."""
-        surplus = len(self.rises) - self.n
-        return abs(np.vdot(self.interpolate(self.rises)[1], self.rises)) / surplus if surplus > 0 else 0.0
-
     def jacobian(self) -> Array:
         """The derivatives of the residuals at the last fit, in the problem's variables."""
         return self.slopes.T / self._lengths
 
     def jacobian_error(self) -> Array:
         """The likely length of the error in each column of that."""
-        variances = np.square(self.upper.dot(self.cardinals.T)).sum(axis=0)
-        rounding = 1000 * ROUNDING * np.abs(self.slopes).max()
-        return (np.sqrt(variances * self.energy()) + rounding) / self._lengths
+        return self.slope_errors() / self._lengths
 
     def gradient(self) -> Array:
         return self.slopes.dot(

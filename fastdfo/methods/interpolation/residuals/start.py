@@ -9,8 +9,7 @@ from fastdfo.methods.estimate.finite_start import CLIFF, MOST_RESTARTS, find_fin
 from fastdfo.methods.estimate.noise import NoiseLevel, inwards
 from fastdfo.methods.interpolation.residuals.answers import Seen, on_costs
 from fastdfo.methods.interpolation.residuals.model import FitModel
-from fastdfo.methods.interpolation.residuals.problem import FitProblem
-from fastdfo.protocol import Evaluation, Steps
+from fastdfo.protocol import Evaluation, Problem, Steps
 from fastdfo.protocol.batches import Array, Probes
 
 FIRST_PROBE, FIRST_PROBE_IN_NOISE = 0.02, 0.1  # of each variable's size
@@ -25,7 +24,7 @@ MOST_RETRIES = 8
 
 
 def first_model(
-    problem: FitProblem, x: Array, value: float, noise: NoiseLevel, seen: Seen
+    problem: Problem, x: Array, value: float, noise: NoiseLevel, seen: Seen
 ) -> Steps[FitModel | None]:
     """A model on x, n probes and the nearest points of `seen`. None if the residuals show no slope."""
     for restart in range(MOST_RESTARTS + 1):
@@ -54,7 +53,7 @@ def first_model(
     return None
 
 
-def _sizes(problem: FitProblem, x: Array) -> Array:
+def _sizes(problem: Problem, x: Array) -> Array:
     """Each variable's own size and sign. One that is zero borrows the largest."""
     sizes = np.abs(x)
     if problem.scaled:
@@ -68,7 +67,7 @@ def _sizes(problem: FitProblem, x: Array) -> Array:
 
 
 def _probe(
-    problem: FitProblem, x: Array, value: Evaluation, wanted: Array, seen: Seen
+    problem: Problem, x: Array, value: Evaluation, wanted: Array, seen: Seen
 ) -> Steps[tuple[Array, list[float], Array]]:
     """Move each variable in turn. Widen an idle probe; turn and shorten one that fails or does too much.
 
@@ -110,7 +109,7 @@ def _effect(found: float, value: Evaluation) -> float:
     return math.sqrt(change.dot(change) / (value.outputs.dot(value.outputs) or math.inf))
 
 
-def _scales(problem: FitProblem, x: Array, sizes: Array, effects: Array) -> Array:
+def _scales(problem: Problem, x: Array, sizes: Array, effects: Array) -> Array:
     """Between each variable's size, which the origin spoils, and the move that would cancel the residuals.
 
     The second is blind to origin and units, but far too long for a variable that matters little as yet.
@@ -149,7 +148,7 @@ def _add_nearest(model: FitModel, seen: Seen) -> None:
 
 
 def _model_of_seen(
-    problem: FitProblem, sizes: Array, x: Array, value: Evaluation, seen: Seen
+    problem: Problem, sizes: Array, x: Array, value: Evaluation, seen: Seen
 ) -> FitModel | None:
     """A model that needs no probes, if the points span the space and are within the variables' sizes."""
     if len(seen) <= x.size:

@@ -7,13 +7,12 @@ import numpy as np
 from fastdfo.methods.domain.space import Point, Space, is_sentinel
 from fastdfo.methods.estimate.noise import ROUNDING, oblique
 from fastdfo.methods.estimate.output_noise import Noise
-from fastdfo.methods.merit.exact_penalty import Merit
+from fastdfo.methods.merit.exact_penalty import ExactPenalty
 from fastdfo.methods.merit.feasibility import Ending
 from fastdfo.methods.merit.subproblem import Plan, plan_step
 from fastdfo.methods.quasi_newton.sqp.gradients import Gradients
-from fastdfo.protocol import ITERATION, Outcome, Steps
+from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array
-from fastdfo.protocol.limits import ConstrainedProblem
 from fastdfo.protocol.status import Status
 
 FIRST_RADIUS = 0.5  # of each variable's scale
@@ -33,7 +32,7 @@ class SQP:
     Steps are measured in `Gradients.scales`. B stands for the Hessian of the Lagrangian.
     """
 
-    _merit: Merit
+    _merit: ExactPenalty
     _J: Array
     _B: Array
     _surveyed: Array  # the diagonal that the last survey of curvatures found
@@ -41,7 +40,7 @@ class SQP:
     _wait: int  # iterations until the next
 
     def __init__(
-        self, problem: ConstrainedProblem, space: Space, noise: Noise, start: Point, least_penalty: float
+        self, problem: Problem, space: Space, noise: Noise, start: Point, least_penalty: float
     ) -> None:
         self._problem, self._space, self._noise, self._least_penalty = problem, space, noise, least_penalty
         self._u, self._outputs = start
@@ -52,7 +51,7 @@ class SQP:
         yield from self._begin()
         gradients, merit, first = self._gradients, self._merit, self._outputs
         while True:
-            u, outputs, J = self._u, self._outputs, self._J
+            u, outputs = self._u, self._outputs
             plan = self._plan(1.0)
             merit.adapt(plan)
             multipliers = yield from self._search(plan)
@@ -71,26 +70,31 @@ class SQP:
                 if gradients.is_central:
                     return self._end(Status.NOISE_LIMIT)
                 gradients.is_central = True
-            self._wait, curvatures = self._wait - 1, None
-            if self._wait <= 0 and not gradients.is_central:
-                self._J, curvatures = yield from gradients.survey(self._u, self._outputs)
-            else:
-                self._J = yield from gradients.probe(
-                    self._u, self._outputs, multipliers, self._B.diagonal(), J
-                )
-            self._update((self._u - u) / gradients.scales, multipliers.dot(self._J - J))
-            if curvatures is not None:
-                self._take_curvatures(curvatures, multipliers)
+            yield from self._learn(Point(u, outputs), multipliers)
             merit.reweigh(np.linalg.norm(self._J, axis=1), self._outputs)
+
+    def _learn(self, last: Point, multipliers: Array) -> Steps[None]:
+        """Probe the gradients at the new point, and bring B up to date."""
+        gradients, J = self._gradients, self._J
+        self._wait, curvatures = self._wait - 1, None
+        if self._wait <= 0 and not gradients.is_central:
+            self._J, curvatures = yield from gradients.survey(self._u, self._outputs)
+        else:
+            self._J = yield from gradients.probe(self._u, self._outputs, multipliers, self._B.diagonal(), J)
+        self._update((self._u - last.u) / gradients.scales, multipliers.dot(self._J - J))
+        if curvatures is not None:
+            self._take_curvatures(curvatures, multipliers)
 
     def _begin(self) -> Steps[None]:
         """Probe the slopes and each variable's curvature, which gives the scales and the diagonal of B."""
-        gradients, limits = self._gradients, self._problem.limits
+        gradients, limits = self._gradients, self._problem.merit.limits
         yield from gradients.measure_noise(self._u, self._outputs)
         J, curvatures = yield from gradients.survey(self._u, self._outputs)
-        stretch = gradients.even_out(Merit(limits, np.linalg.norm(J, axis=1)).weights.dot(np.abs(curvatures)))
+        stretch = gradients.even_out(
+            ExactPenalty(limits, np.linalg.norm(J, axis=1)).weights.dot(np.abs(curvatures))
+        )
         self._J, curvatures = J * stretch, curvatures * stretch**2
-        self._merit = Merit(limits, np.linalg.norm(self._J, axis=1), self._least_penalty, self._radius)
+        self._merit = ExactPenalty(limits, np.linalg.norm(self._J, axis=1), self._least_penalty, self._radius)
         self._B = np.diag(self._definite(curvatures[0]))
         self._B = np.diag(self._definite(self._plan(1.0).multipliers.dot(curvatures)))
         self._surveyed, self._wait, self._period = self._B.diagonal().copy(), 2, 2
@@ -171,7 +175,7 @@ class SQP:
         sides = np.array([np.minimum(merit.aims[0], planned), np.maximum(merit.aims[1], planned)])
         sides = np.where(plan.multipliers != 0, planned, sides)[:, 1:]
         weights, best, before = merit.weights[1:], point, math.inf
-        floor = np.maximum(0.1 * self._problem.limits.tolerance, self._noise.levels(planned)[1:])
+        floor = np.maximum(0.1 * self._problem.merit.limits.tolerance, self._noise.levels(planned)[1:])
         for _ in range(MOST_CORRECTIONS):
             excess = np.abs(point.outputs[1:] - np.clip(point.outputs[1:], *sides))
             if (excess <= floor).all() or not (distance := np.linalg.norm(excess * weights)) < 0.7 * before:

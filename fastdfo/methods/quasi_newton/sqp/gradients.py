@@ -6,9 +6,8 @@ from fastdfo.methods.domain.space import Space, is_sentinel
 from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.estimate.output_noise import Noise, line_within
 from fastdfo.methods.estimate.scales import size_floors
-from fastdfo.protocol import Steps
+from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array
-from fastdfo.protocol.limits import ConstrainedProblem
 
 # Lengths, in scales.
 NOISE_LINE, SHORTEST, LONGEST, SURVEY = 1e-3, 1e-8, 0.1, 0.05
@@ -20,10 +19,11 @@ PENALTY = 1e10  # an output may start near 0, so a cliff must be this much highe
 class Gradients:
     """Gradients are rows, for steps measured in `scales`."""
 
-    def __init__(self, problem: ConstrainedProblem, space: Space, noise: Noise) -> None:
+    def __init__(self, problem: Problem, space: Space, noise: Noise) -> None:
         self._space, self._noise, self._is_scaled = space, noise, problem.scaled
         self.scales, self.floors = space.scales.copy(), size_floors(space.scales)
         self.is_central = False
+        self.of_residuals = np.empty((0, space.n))  # in a fit, their gradients at the last `probe`
 
     def measure_noise(self, u: Array, outputs: Array) -> Steps[None]:
         span = line_within(self._space, u, np.diag(NOISE_LINE * self.scales))
@@ -83,11 +83,17 @@ class Gradients:
             slopes = _solve(
                 steps, rises - 0.5 * np.square(steps).dot(_curvatures(slopes, steps, others, other_rises).T)
             )
-        return slopes
+        self.of_residuals = slopes[outputs.size :]
+        return slopes[: outputs.size]
 
     def _rises(self, u: Array, outputs: Array, lengths: Array) -> Steps[tuple[Array, Array]]:
-        """The steps that were taken and each output's rise. A probe that keeps failing counts as level."""
-        steps, rises = np.diag(lengths), np.zeros((u.size, outputs.size))
+        """The steps that were taken and the rise of each output and then of any residuals.
+
+        A probe that keeps failing counts as level.
+        """
+        squares = self._space.squares
+        base = outputs if squares is None else np.append(outputs, squares.at(u))
+        steps, rises = np.diag(lengths), np.zeros((u.size, base.size))
         pending, usual = np.arange(u.size), PENALTY * (np.abs(outputs) + (outputs == 0))
         for retry in range(MOST_RETRIES + 1):
             moves = self._space.polytope.spanning_moves(u, lengths * self.scales * (-0.7) ** retry)
@@ -98,9 +104,11 @@ class Gradients:
                 if values is None or is_sentinel(values, usual):
                     failed.append(i)
                 elif (point != u).any():
-                    steps[i], rises[i] = (point - u) / self.scales, values - outputs
+                    whole = values if squares is None else np.append(values, squares.at(point))
+                    steps[i], rises[i] = (point - u) / self.scales, whole - base
             if not (pending := np.array(failed, int)).size:
                 break
+        self._space.keep_residuals_of([u])
         return steps, rises
 
 

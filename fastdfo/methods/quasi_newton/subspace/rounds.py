@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
+from fastdfo.methods.compose import Task, advance_together
 from fastdfo.methods.interpolation.value.model import Model
 from fastdfo.protocol import Problem, Steps, T
-from fastdfo.protocol.batches import Array, Points, as_batch
+from fastdfo.protocol.batches import Array, Points
 
 U = TypeVar("U")
 
@@ -25,25 +26,10 @@ def together(problem: Problem, main: Steps[T], side: Steps[U]) -> Steps[tuple[T,
     if problem.batch_size == 1 or problem.n**2 > MOST_NUMBERS:
         side_result = yield from side
         return (yield from main), side_result
-    tasks: list[Steps[Any]] = [main, side]
-    answers: dict[int, Any] = {0: None, 1: None}
-    results: list[Any] = [None, None]
-    while True:
-        requests: dict[int, Any] = {}
-        for k, answer in answers.items():
-            try:
-                requests[k] = tasks[k].send(answer)
-            except StopIteration as end:
-                results[k] = end.value
-        if not requests:
-            return results[0], results[1]
-        batches = [as_batch(request) for request in requests.values()]
-        values = yield batches[0] if len(batches) == 1 else Points(np.vstack([b.dense() for b in batches]))
-        parts = np.split(values, [len(batches[0])])
-        answers = {
-            k: float(part[0]) if isinstance(request, np.ndarray) else part
-            for (k, request), part in zip(requests.items(), parts, strict=False)
-        }
+    first, second = Task(main), Task(side)
+    while first.request is not None or second.request is not None:
+        yield from advance_together([first, second])
+    return cast(T, first.result), cast(U, second.result)
 
 
 def search_in_rounds(

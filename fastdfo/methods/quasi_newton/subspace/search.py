@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastdfo.methods.compose import Task
 from fastdfo.methods.estimate.noise import NoiseLevel
 from fastdfo.methods.interpolation.value.descent import Descent
 from fastdfo.methods.interpolation.value.model import Model
@@ -63,16 +64,9 @@ def _search_singly(
     least = LEAST_BLIND_BUDGET if is_blind else model.n + 3
     budget = min(max(BUDGET_SHARE * problem.n, least), MOST_EVALUATIONS)
     descent, value = Descent(model, tol=1e-6), float(model.values[0])
-    steps, answer, spent = descent.steps(), None, 0
+    search, spent = Task(descent.steps()), 0
     failed: list[Array] = []
-    while True:
-        try:
-            asked = steps.send(answer)
-        except StopIteration:
-            break
-        if not isinstance(asked, np.ndarray):
-            answer = None
-            continue
+    while isinstance(asked := search.request, np.ndarray):
         gain = value - model.best
         if spent >= budget + (0 if gain > 0 else GRACE + min(len(failed), MOST_FREE_FAILURES)):
             break
@@ -82,6 +76,7 @@ def _search_singly(
         answer, spent = (yield trial), spent + 1
         if answer - value > cliff:
             failed.append(trial)
+        search.tell(answer)
     return spent, failed
 
 

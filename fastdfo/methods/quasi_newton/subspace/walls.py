@@ -33,7 +33,7 @@ def fence(problem: Problem, x: Array, value: float, gradient: Gradient, failed: 
     lower, upper = problem.lower.copy(), problem.upper.copy()
     below, above = culprits[(bad < x)[culprits]], culprits[(bad > x)[culprits]]
     lower[below], upper[above] = good[below], good[above]
-    return replace(problem, lower=lower, upper=upper)
+    return replace(problem, domain=problem.domain.within(lower, upper))
 
 
 def is_slanted(problem: Problem, x: Array, value: float, gradient: Gradient, diagonal: Array) -> Steps[bool]:
