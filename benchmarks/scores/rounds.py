@@ -12,7 +12,7 @@ from scipy.optimize import Bounds
 
 import fastdfo
 from benchmarks.problems import Problem, sets
-from benchmarks.scores.evaluations import Counts, budget_of, cost, read_record
+from benchmarks.scores.evaluations import Counts, budget_of, cost, judged, read_record
 
 PEER = "scipy-lbfgsb-fd"
 
@@ -21,18 +21,21 @@ def rounds_needed(problem: Problem, targets: list[float], k: int, method: str = 
     """The first round that meets each target."""
     budget, rng, spent = budget_of(problem.x0.size), np.random.default_rng(0), 0
     needed: list[int | None] = [None] * len(targets)
-    bounds = problem.box and Bounds(*problem.box)
-    optimizer = fastdfo.Optimizer(problem.x0, method=method, bounds=bounds, batch_size=k, maxfev=k * budget)
-    with optimizer, np.errstate(all="ignore"):
+    given = {"bounds": problem.box and Bounds(*problem.box), "constraints": list(problem.constraints)}
+    is_fit = np.ndim(problem.fun(problem.x0)) > 0
+    start = fastdfo.Optimizer.least_squares if is_fit else fastdfo.Optimizer
+    given = {name: value for name, value in {**given, "method": method}.items() if value and value != "auto"}
+    with start(problem.x0, batch_size=k, maxfev=k * budget, **given) as optimizer, np.errstate(all="ignore"):
         while not optimizer.done and spent < budget and None in needed:
-            values = np.array([problem.fun(x) for x in optimizer.ask()])
-            spent += math.ceil(values.size / k)
-            lowest = np.fmin.reduce(values)
-            needed = [
-                old or (spent if lowest <= target else None)
-                for old, target in zip(needed, targets, strict=True)
-            ]
-            optimizer.tell(values * (1 + problem.noise * rng.standard_normal(values.size)))
+            points = optimizer.ask()
+            values = np.array([problem.fun(x) for x in points])
+            spent += math.ceil(len(points) / k)
+            is_feasible = problem.is_feasible or (lambda x: True)
+            for x, value in zip(points, map(judged, values), strict=True):
+                met = [i for i, target in enumerate(targets) if needed[i] is None and value <= target]
+                for i in met if met and is_feasible(x) else ():
+                    needed[i] = spent
+            optimizer.tell(values * (1 + problem.noise * rng.standard_normal(values.shape)))
     return needed
 
 

@@ -6,7 +6,7 @@ from fastdfo.methods.domain.sizes import first_sizes
 from fastdfo.methods.domain.space import Point, Space
 from fastdfo.methods.estimate.finite_start import FLAT
 from fastdfo.methods.estimate.output_noise import Noise
-from fastdfo.methods.interpolation.constrained.descent import Descent
+from fastdfo.methods.interpolation.constrained.descent import ConstrainedDescent
 from fastdfo.methods.interpolation.constrained.kinks import settle
 from fastdfo.methods.interpolation.constrained.start import find_lower, first_models
 from fastdfo.methods.merit.feasibility import Ending, restore_feasibility, use_tolerance
@@ -73,4 +73,4 @@ def _descend(
         return (yield from method(problem, space, noise, start, least_penalty).steps())
     if (models := (yield from first_models(problem, space, start, restart))) is None:
         return None
-    return (yield from Descent(problem, space, noise, models, least_penalty).steps())
+    return (yield from ConstrainedDescent(problem, space, noise, models, least_penalty).run())

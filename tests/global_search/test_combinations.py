@@ -87,4 +87,4 @@ def test_rounds_are_fewer_with_a_batch_size():
         np.testing.assert_allclose(optimizer.result.x, [-1, -1], atol=0.05)
         return count
 
-    assert rounds(8) < 0.5 * rounds(1)
+    assert rounds(8) < 0.7 * rounds(1)

@@ -67,7 +67,7 @@ def test_no_part_imports_one_above_or_beside_it():
 
 
 # A family of methods may import itself, and those named here.
-SHARED = {"compose", "domain", "estimate", "merit"}
+SHARED = {"compose", "log", "domain", "estimate", "merit"}
 FAMILIES = {
     "estimate": {"compose", "domain"},
     "domain": {"estimate", "merit"},

@@ -11,6 +11,7 @@ from fastdfo.methods.compose import Pause, observe
 from fastdfo.protocol import Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array, Batch, Probes
 
+SENTINEL = 1e4  # a rise this many times the largest in a sample is no information
 FAR_ABOVE = 10.0  # times the size of the best value
 MOST_SENTINELS = 3
 

@@ -15,16 +15,16 @@ CAUTIOUS_STEPS = 3
 
 
 class Failures:
-    """The latest failed points. They stay out of the model, and suggest a wall that steps may slide along.
+    """The latest failed points. They stay out of the model, and suggest a barrier that steps may slide along.
 
-    A failure may be chance, so the wall stands for a few steps only. Then a free step tests it.
+    A failure may be chance, so the barrier stands for a few steps only. Then a free step tests it.
     """
 
     def __init__(self, model: Region) -> None:
-        self.caution = 0  # steps for which the wall still stands
+        self.caution = 0  # steps for which the barrier still stands
         self._model = model
         self._points: deque[Array] = deque(maxlen=FAILURES_PER_VARIABLE * model.n + 3)
-        self._supports = model.points[:0]  # the good points that the last wall rested on
+        self._supports = model.points[:0]  # the good points that the last barrier rested on
 
     def add(self, x: Array) -> None:
         self._points.append(x.copy())
@@ -38,7 +38,7 @@ class Failures:
     def are_near(self) -> bool:
         return bool(self._points) and len(self.near()) > 0
 
-    def wall(self) -> Array | None:
+    def barrier(self) -> Array | None:
         """The plane that best separates the near failures from the good points, if any, for the next step."""
         self.caution -= 1
         points, bad = np.concatenate([self._supports, self._model.points]), self.near()
@@ -46,10 +46,10 @@ class Failures:
         points, good = points[_is_near(good)], good[_is_near(good)]
         # Failures that cannot be fenced off together with the later ones were chance.
         while len(bad):
-            wall, weights = separate(good, bad)
-            if wall is not None:
+            barrier, weights = separate(good, bad)
+            if barrier is not None:
                 self._supports = points[weights[: len(good)] > 0]
-                return wall
+                return barrier
             bad = bad[(len(bad) + 1) // 2 :]
         return None
 

@@ -51,15 +51,15 @@ class Region(State):
         variances, directions = np.linalg.eigh(root.dot(root.T))
         return variances[::-1], directions.T[::-1]
 
-    def minimize(self, g: Array, H: Array, wall: Array | None = None) -> tuple[float, float]:
-        """Set `step` and `point` to a minimiser of g·s + s·H·s/2 in the region, the box and behind the wall.
+    def minimize(self, g: Array, H: Array, barrier: Array | None = None) -> tuple[float, float]:
+        """Set `step` and `point` to a minimiser of g·s + s·H·s/2 within the region, box and barrier.
 
         Returns the decrease and the step's length.
         """
         value = self._minimize_in_ball(g, H, 1.0, self.step)
         length, inside, self.width = self._place()
-        if not inside or wall is not None:
-            value, length = self._minimize_within_limits(g, H, wall)
+        if not inside or barrier is not None:
+            value, length = self._minimize_within_limits(g, H, barrier)
         return -value, length
 
     def steps_to(self, points: Array) -> Array:
@@ -69,15 +69,15 @@ class Region(State):
     def _place(self) -> tuple[float, bool, float]:
         return self._place_step(self.centre, self.frame, self.radius, self._slate)
 
-    def _minimize_within_limits(self, g: Array, H: Array, wall: Array | None) -> tuple[float, float]:
-        """A wall is a unit normal, followed by how far a step may go along it."""
-        n, rows, pick = self.n, self.n + (wall is not None), self._pick
+    def _minimize_within_limits(self, g: Array, H: Array, barrier: Array | None) -> tuple[float, float]:
+        """A barrier is a unit normal, followed by how far a step may go along it."""
+        n, rows, pick = self.n, self.n + (barrier is not None), self._pick
         normals, limits, held = np.empty((rows, n)), np.empty((2, rows)), np.empty(rows)
         pick(kernels.trust_region.ellipsoid.find_limits)(
             self.centre, self.frame, self.radius, self.box, normals, limits
         )
-        if wall is not None:
-            normals[n], limits[:, n] = wall[:-1], (-math.inf, wall[-1])
+        if barrier is not None:
+            normals[n], limits[:, n] = barrier[:-1], (-math.inf, barrier[-1])
         value = pick(kernels.trust_region.polytope.minimize_in_polytope)(
             g, H, normals, limits, self.step, held
         )

@@ -1,83 +1,111 @@
 """Noticing noise during a descent, at next to no cost when there is none."""
 
 import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import FAINT, ROUNDING, inwards, measure_noise, oblique
-from fastdfo.methods.interpolation.value.model import Model
+from fastdfo.methods.estimate.noise import FAINT, ROUNDING
+from fastdfo.methods.interpolation.region import Region
 from fastdfo.protocol import Steps
 from fastdfo.protocol.batches import Array
 
-SHORTER = 4.0  # two failed steps are compared once their lengths differ by this factor
+SHORTER = 4.0  # two poor steps are compared once their lengths differ by this factor
 SMOOTH_POWER = 1.5  # errors that fall more slowly than this power of the length are suspect
 NOISE_SHARE = 0.03  # of a suspect error, for noise to count as its cause
 LINE = 0.02  # in radii: the length of the line on which noise is measured
-PATIENCE, FAINT_PATIENCE = 10, 2  # times n + 2 steps
+FAINT_PATIENCE, MORE_PATIENCE = 2, 8  # times n + 2 points; the second as if there were few variables
+FEW_VARIABLES = 16
+
+
+class Gauge(ABC):
+    """Measures the noise in a model's outputs, as one number: an error."""
+
+    faint = FAINT  # of the first merit: noise so low is not worth much effort
+
+    @property
+    @abstractmethod
+    def is_given(self) -> bool:
+        """Whether the user has said all that there is to know."""
+
+    @abstractmethod
+    def believed(self) -> float:
+        """The error that the noise is believed to cause."""
+
+    @abstractmethod
+    def rounding(self) -> float:
+        """An error that rounding may well explain."""
+
+    @abstractmethod
+    def short_step_error(self, error: float) -> Steps[float]:
+        """The model's error on a very short step; 0 if that failed, and `error` if nothing changed."""
+
+    @abstractmethod
+    def measure(self) -> Steps[float]:
+        """Learn the noise near the centre, and return `believed`."""
+
+    @abstractmethod
+    def has_fallen(self, by: float) -> bool:
+        """Whether the merit is that far below its value when this was last true."""
+
+    @abstractmethod
+    def first_size(self) -> float:
+        """Of the merit, at the start of the descent."""
+
+    @abstractmethod
+    def values(self) -> tuple[Array, float]:
+        """f at each point of the sample, and at its centre."""
 
 
 class NoiseWatch:
     """A smooth function's prediction errors fall with the square of the step, and noise does not fall."""
 
-    def __init__(self, model: Model) -> None:
-        self.idle = 0  # steps since the best value last fell by more than the noise
-        self._model, self._mark, self._first = model, model.best, abs(model.best)
-        self._length, self._error = 0.0, 0.0  # of an earlier failed step
-        self._length_before = 0.0
+    def __init__(self, region: Region, gauge: Gauge) -> None:
+        self.idle = 0  # points since the merit last fell by more than the noise
+        self._region, self._gauge = region, gauge
+        self._length = self._error = self._length_before = 0.0  # of earlier poor steps
 
     def suspects(self, length: float, error: float) -> bool:
-        """Note a failed step's error. Returns whether it is too large for a step so short."""
-        model, shorter = self._model, length / self._length if self._length else math.inf
-        if model.noise.given or 1 / SHORTER < shorter <= 1:
+        """Note a poor step's error. Returns whether it is too large for a step so short."""
+        gauge, shorter = self._gauge, length / self._length if self._length else math.inf
+        if 1 / SHORTER < shorter <= 1 or gauge.is_given:
             return False
-        stubborn = shorter < 1 and error > self._error * shorter**SMOOTH_POWER
+        is_stubborn = shorter < 1 and error > self._error * shorter**SMOOTH_POWER
         self._length_before, self._length, self._error = self._length, length, error
-        return stubborn and error > 5 * model.noise.at(model.best) + 1000 * ROUNDING * abs(model.best)
+        return is_stubborn and error > 5 * gauge.believed() + gauge.rounding()
 
     def investigate(self, error: float) -> Steps[None]:
         """Spend one evaluation on a very short step, and measure the noise if the model misses that too."""
-        model = self._model
-        model.fit()
-        point = model.centre + self._span(0.1 * LINE)
-        step = model.steps_to(point)
-        expected = step.dot(model.g) + 0.5 * step.dot(model.H).dot(step)
-        value = yield point
-        if value == model.best or NOISE_SHARE * error < abs(value - model.best - expected) < math.inf:
-            believed = model.noise.at(model.best)
-            if (yield from self._measure()) > max(2 * believed, NOISE_SHARE * error):
-                # The radius has shrunk to explain what was noise.
-                model.radius = max(model.radius, self._length_before)
+        gauge, believed = self._gauge, self._gauge.believed()
+        if not (yield from gauge.short_step_error(error)) > NOISE_SHARE * error:
+            return
+        if (yield from gauge.measure()) > max(2 * believed, NOISE_SHARE * error):
+            # The radius has shrunk to explain what was noise.
+            self._region.radius, self.idle = max(self._region.radius, self._length_before), 0
 
-    def hides_all_gain(self, level: float) -> Steps[bool]:
-        """Count a step under noise. After many with no clear gain, check the level and give up."""
-        model = self._model
-        self.idle += 1
-        if model.best < self._mark - 2 * level:
-            self._mark, self.idle = model.best, 0
-        if self.idle <= (PATIENCE if level > FAINT * self._first else FAINT_PATIENCE) * (model.n + 2):
+    def hides_all_reduction(self, level: float) -> Steps[bool]:
+        """After many points with no clear reduction, check the level and give up."""
+        gauge, n = self._gauge, self._region.n
+        if gauge.has_fallen(2 * level):
+            self.idle = 0
+        patience = FAINT_PATIENCE * (n + 2)
+        if level > gauge.faint * gauge.first_size():
+            patience += MORE_PATIENCE * (min(n, FEW_VARIABLES) + 2)
+        if self.idle <= patience:
             return False
-        self.idle = 0
-        return model.noise.given or (yield from self._measure()) > level / 3
+        self.idle, believed = 0, gauge.believed()
+        return gauge.is_given or (yield from gauge.measure()) > believed / 3
 
     def finds_rounded_values(self) -> Steps[bool]:
-        """A descent that ends among equal values, far below the next, may only have met f's last digit."""
-        model = self._model
-        rises = model.values - model.best
-        higher = rises > 0
-        if model.noise.given or not 0 < higher.sum() < model.count - 1:
+        """A descent that ends among equal values, far from the next, may only have met f's last digit."""
+        region, (values, value) = self._region, self._gauge.values()
+        differ = values != value
+        if self._gauge.is_given or not 0 < differ.sum() < values.size - 1:
             return False
-        if rises[higher].min() < 1000 * ROUNDING * abs(model.best):
+        if np.abs(values[differ] - value).min() < 1000 * ROUNDING * abs(value):
             return False
-        model.radius *= float(np.linalg.norm(model.steps_to(model.points[higher]), axis=1).min())
-        return 0 < model.radius < math.inf and (yield from self._measure()) > 0
-
-    def _measure(self) -> Steps[float]:
-        model = self._model
-        level = yield from measure_noise(model.centre, model.best, self._span(LINE), *model.box[:2])
-        model.noise.learn(model.best, level)
-        return level
-
-    def _span(self, length: float) -> Array:
-        model = self._model
-        span = length * model.radius / math.sqrt(model.n) * oblique(model.n).dot(model.frame[0])
-        return inwards(model.centre, span, *model.box[:2]) if model.is_bounded else span
+        distance = float(np.linalg.norm(region.steps_to(region.points[differ]), axis=1).min())
+        if not 0 < distance * region.radius < math.inf:
+            return False
+        region.radius *= distance
+        return (yield from self._gauge.measure()) > 0

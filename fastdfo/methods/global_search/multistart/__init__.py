@@ -19,7 +19,7 @@ def of(local: Solve) -> Callable[..., Steps[Outcome]]:
         parallel_starts = (
             None if parallel_starts is None else checks.count("parallel_starts", parallel_starts)
         )
-        return _run(Race(local, problem, starts, parallel_starts))
+        return (yield from _run(Race(local, problem, starts, parallel_starts)))
 
     return solve
 

@@ -5,6 +5,7 @@ from scipy.linalg.lapack import dsyev, dtrtri
 
 from fastdfo.methods.domain.space import Point, Space
 from fastdfo.methods.estimate.scales import size_floors
+from fastdfo.methods.interpolation.loop import LARGEST_ROUND
 from fastdfo.methods.interpolation.outputs import OutputModel
 from fastdfo.methods.merit.squares import Squares
 from fastdfo.methods.merit.subproblem import Faces, Plan
@@ -13,7 +14,6 @@ from fastdfo.protocol.batches import Array
 
 POINTS_PER_VARIABLE = 5
 MOST_EXTRA_POINTS = 36  # beyond 2n: more would cost time, and save no evaluations
-LARGEST_ROUND = 256
 REACH = 100.0  # long, since constraints are often all but quadratic
 MOST_VARIANCE = 10.0
 FIRM = 3.0  # a multiplier this many times its own error holds its constraint for sure

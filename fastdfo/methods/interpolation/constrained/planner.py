@@ -22,12 +22,12 @@ class Planner:
         self.rng = problem.rng
         self.faces = space.polytope.faces(models.centre, models.axes)
 
-    def plan(self, wall: Array | None) -> Plan:
-        """The step of the fresh models. A wall is a unit normal, and how far a step may go along it."""
+    def plan(self, barrier: Array | None) -> Plan:
+        """The step of the fresh models. A barrier is a unit normal, and how far a step may go along it."""
         models, merit = self._models, self._merit
         self.faces = rows, gaps = self._polytope.faces(models.centre, models.axes)
-        if wall is not None:
-            self.faces = np.vstack([rows, wall[:-1]]), np.column_stack([gaps, (-math.inf, wall[-1])])
+        if barrier is not None:
+            self.faces = np.vstack([rows, barrier[:-1]]), np.column_stack([gaps, (-math.inf, barrier[-1])])
         gaps = merit.aims - models.outputs[0]
         plan = plan_step(self._problem.pick, models.J, models.H, gaps, merit.weights, self.faces)
         if not np.abs(plan.multipliers).dot(models.sizes) > CANCELLATION * models.sizes.item(0):

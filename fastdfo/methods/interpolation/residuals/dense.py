@@ -1,7 +1,6 @@
 """A dense fit: descents, for as long as there is reason to doubt where one ended."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from fastdfo.methods.estimate.capacity import (
 from fastdfo.methods.estimate.finite_start import FLAT
 from fastdfo.methods.estimate.noise import NoiseLevel
 from fastdfo.methods.interpolation.residuals.answers import Seen, on_costs
-from fastdfo.methods.interpolation.residuals.descent import Descent
+from fastdfo.methods.interpolation.residuals.descent import FitDescent
 from fastdfo.methods.interpolation.residuals.model import FitModel
 from fastdfo.methods.interpolation.residuals.start import first_model
 from fastdfo.methods.verify import judge
@@ -24,7 +23,6 @@ from fastdfo.protocol.status import Status
 
 WORTH_A_RESTART = 1e-6  # of all that was gained
 EXACT = 1e-24  # of the first cost: no point can be much lower than this
-TIMID = 0.1  # of each variable's size: the first steps of a second try
 FELT = 10.0  # times its error: a column of the Jacobian that is surely not zero
 
 TOO_LARGE = Outcome(
@@ -57,7 +55,7 @@ class DenseFit:
                 incumbent.offer(descent.model.centre.copy(), descent.model.best)
             before, watch, seen = incumbent.value, Watch(incumbent, may_interrupt=False), []
             if descent is not None:
-                descent, outcome = yield from self._descend(descent, x, value)
+                outcome = yield from descent.steps()
                 model = descent.model
                 x, value = model.centre.copy(), Evaluation(model.best, model.residuals.copy())
                 incumbent.offer(x, model.best)
@@ -71,26 +69,13 @@ class DenseFit:
                 return outcome
             x, value = min([(x, value), *tried], key=lambda pair: pair[1])
 
-    def _start(self, problem: Problem, x: Array, value: float, seen: Seen) -> Steps[Descent | None]:
+    def _start(self, problem: Problem, x: Array, value: float, seen: Seen) -> Steps[FitDescent | None]:
         model = yield from first_model(problem, x, value, self._noise, seen)
         if model is None:
             return None
-        descent = Descent(problem, model, self._noise)
+        descent = FitDescent(problem, model, self._noise)
         self._models = [self._lowest(), model] if self._models else [model]
         return descent
-
-    def _descend(self, descent: Descent, x: Array, value: float) -> Steps[tuple[Descent, Outcome]]:
-        """Run a descent that began at x. If it loses a variable, see whether a timid one does better."""
-        outcome = yield from descent.steps()
-        if outcome is None and isinstance(value, Evaluation):
-            timid = yield from self._start(replace(self._problem, initial_radius=TIMID), x, value, [])
-            if timid is not None:
-                found = yield from timid.steps()
-                if timid.model.best < descent.model.best:
-                    descent, outcome = timid, found
-        while outcome is None:
-            outcome = yield from descent.steps()
-        return descent, outcome
 
     def _lowest(self) -> FitModel:
         return min(reversed(self._models), key=lambda model: model.best)

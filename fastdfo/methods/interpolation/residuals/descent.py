@@ -1,227 +1,181 @@
-"""The trust-region iteration of a dense fit. docs/fitting.md explains it."""
+"""The trust-region loop on a model of each residual. docs/fitting.md explains it."""
 
 import math
-from typing import cast
+from typing import Any
 
 import numpy as np
 
 from fastdfo.methods.estimate.noise import ROUNDING, NoiseLevel
-from fastdfo.methods.interpolation.hidden_constraints import Failures
-from fastdfo.methods.interpolation.residuals.evaporation import Evaporation
-from fastdfo.methods.interpolation.residuals.geometry import least_known_directions, plan_round, points_about
+from fastdfo.methods.interpolation.loop import CONVERGED, NOISE_LIMIT, SHORT_STEP, Descent
+from fastdfo.methods.interpolation.radius import Rule
+from fastdfo.methods.interpolation.residuals.gauge import ResidualGauge
+from fastdfo.methods.interpolation.residuals.geometry import allowed, least_known_directions, points_about
 from fastdfo.methods.interpolation.residuals.model import FEW_VARIABLES, FitModel
-from fastdfo.methods.interpolation.residuals.noise import ResidualWatch
 from fastdfo.methods.interpolation.residuals.noise_floor import NoiseFloor
 from fastdfo.methods.interpolation.residuals.step import Stepper
-from fastdfo.methods.interpolation.value import descent as rules
-from fastdfo.methods.interpolation.value.model import Model
-from fastdfo.protocol import ITERATION, Evaluation, Outcome, Problem, Steps
-from fastdfo.protocol.batches import Array, Points
-from fastdfo.protocol.status import Status
+from fastdfo.protocol import Evaluation, Outcome, Problem, Steps
+from fastdfo.protocol.batches import Array
 
-MOST_VARIANCE = 10.0
-LOOK = 0.25  # in radii
-GROUPS = 6  # of looks, to cover every direction
-LARGE_GAIN, SMALL_GAIN, NO_GAIN = 0.3, 1e-3, 1e-9  # of the cost
-NEARLY, AT_REST = 0.1, 0.01  # of the gain that `tol` allows: promises that call for a survey, and for the end
+GROUPS = 6  # of geometry steps, to cover every direction
+LARGE, NEGLIGIBLE = 0.3, 1e-9  # reductions, as shares of the cost
+NEARLY, AT_REST = 0.1, 0.01  # of the reduction that `tol` allows: what calls for a survey, and for the end
 SURVEY = 0.03  # times the root of `tol`: the relative length of a survey's probes
 INSIDE = 0.9  # in radii
-GOOD_RATIO = 0.7
-KEEP, LEAST_SHRINK = 0.4, 0.15  # the least factors on the radius after a fair step, and after a poor one
-LEAST_GROWTH, MOST_GROWTH, TOLERATED_MISS = 1.5, 30.0, 0.3
+LEAST_GROWTH, MOST_GROWTH, TOLERATED_ERROR = 1.5, 30.0, 0.3
 LAST_ROOM = 1000.0  # the region in which the Jacobian is taken for the last time, over the accuracy wanted
 LEAP = 0.002  # the factor on the radius once next to nothing is left to gain
-CLIMB = 1.5  # the factor on a radius that is too small for the noise
 
 
-class Descent:
-    """Improves on a model's centre until its step is within `tol` or noise hides all gain."""
+class FitDescent(Descent):
+    """Gauss-Newton steps converge long before the region has shrunk to `tol`, so a fit has shortcuts."""
+
+    geometry_length = 0.25
+    rule = Rule(good_ratio=0.7, growth=2.5, least_after_success=0.4, shrink=0.5, least_after_poor_step=0.15)
 
     def __init__(self, problem: Problem, model: FitModel, noise: NoiseLevel) -> None:
-        self.model, self.failures = model, Failures(cast(Model, model))
-        self._tol, self._batch_size = max(problem.tol, 2 * ROUNDING), problem.batch_size
-        self._most_growth = rules.GROWTH if problem.initial_radius else MOST_GROWTH
-        # A fit costs the cube of n, so many variables get their looks in groups.
-        self._group = max(problem.batch_size, model.n // GROUPS)
-        self._stepper, self._floor = Stepper(model, problem.pick), NoiseFloor(model, noise)
-        self._watch = ResidualWatch(model, self._floor)
-        self._floor.refit()
-        self._evaporation: Evaporation | None = Evaporation(model)
-        self._wall: Array | None = None
-        self._first, self._surveyed = (
-            float(model.best),
-            math.inf,
-        )  # the cost at the start, and at the last survey
-        self._looks = 0  # points chosen for the sample's sake, since the last step
+        self._floor = NoiseFloor(model, noise)
+        super().__init__(problem, model, ResidualGauge(model, self._floor), problem.tol)
+        self.model, self.step, self._stepper = model, model.step, Stepper(model, problem.pick)
+        self._most_growth = self.rule.growth if problem.initial_radius else MOST_GROWTH
+        # Fitting the models costs the cube of n, so many variables get their geometry steps in groups.
+        self._group = max(self.round_size, model.n // GROUPS)
+        self._first, self._surveyed = float(model.best), math.inf  # costs: at the start, and the last survey
+        self._room = self._straightness = 0.0
+        self._is_settled = self._is_large = self._is_finishing = self._has_arrived = False
 
-    def steps(self) -> Steps[Outcome | None]:
-        """Returns None, once at most, if a variable has strayed. It can then be called again."""
-        model, was_poor, has_arrived = self.model, False, False
-        while True:
-            self._wall = self.failures.wall() if self.failures.caution else None
-            promised, length = self._stepper.find(self._wall)
-            best, room = model.best, self._room()
-            level = self._floor.noise.report(best)
-            if self._evaporation and promised < SMALL_GAIN * best and self._has_strayed(self._evaporation):
-                return None
-            is_settled = not (length * room > 1 and promised > 100 * ROUNDING * best)
-            is_large = promised >= LARGE_GAIN * best and not has_arrived and (promised > 0 or not level)
-            is_short = room <= 1 or ((is_settled or length < rules.SHORT_STEP) and not is_large)
-            slight = 0.0 if level else self._tol * min(best, self._first - best)
-            is_surveyed = self._surveyed - best <= slight
+    def _propose(self) -> Outcome | None:
+        model, floor = self.model, self._floor
+        floor.refit()
+        predicted, length = self.predicted, self.length = self._stepper.find(self._find_barrier())
+        best, room = model.best, self._find_room()
+        level = self.level = floor.noise.report(best)
+        self.noise_floor, self._room = floor.least_radius / (model.radius + 1e-300), room
+        self._is_settled = not (length * room > 1 and predicted > 100 * ROUNDING * best)
+        self._is_large = predicted >= LARGE * best and not self._has_arrived and (predicted > 0 or not level)
+        self.is_short = room <= 1 or ((self._is_settled or length < SHORT_STEP) and not self._is_large)
+        slight = 0.0 if level else self.tol * min(best, self._first - best)
+        is_surveyed = self._surveyed - best <= slight
+        self._is_finishing = predicted < (AT_REST if is_surveyed else NEARLY) * slight and length < INSIDE
+        return CONVERGED if self._is_finishing and is_surveyed else None
 
-            if promised < (AT_REST if is_surveyed else NEARLY) * slight and length < INSIDE:
-                if is_surveyed:
-                    return Outcome(Status.CONVERGED)
-                yield from self._survey()
-            elif is_settled and is_large and room > LAST_ROOM and not level:  # the residuals are vanishing
-                if promised > 0:
-                    yield from self._evaluate(model.point[None], length)
-                has_arrived = True
-                yield from self._leap(0.1 * LAST_ROOM / room)
-            elif (
-                (is_short or was_poor)
-                and self._looks <= model.n
-                and model.gradient_variance() > MOST_VARIANCE
-            ):
-                was_poor = False
-                most = self._group * (2 if is_short and model.n > FEW_VARIABLES else 1)
-                yield from self._look(LOOK, self._batch_size, most)
-            elif room <= 1 or (is_settled and room <= LAST_ROOM and not level):
-                return Outcome(Status.NOISE_LIMIT if level else Status.CONVERGED)
-            elif self._is_at_noise_floor() and (is_short or promised < level):
-                yield from self._sample_through_noise(length)
-            elif not is_short:
-                has_arrived, was_poor = False, (yield from self._try_step(promised, length, level))
-            elif promised < NO_GAIN * best and length < 10 * LEAP and not level:
-                yield from self._leap(min(max(2 * length, LEAP, 0.1 * LAST_ROOM / room), 0.3))
-            else:
-                self._looks = 0
-                self._resize(max(2 * min(length, 0.15), rules.LEAST_SHRINK))
-                self._floor.refit()
-                continue
-            if level and (yield from self._watch.hides_all_gain(level)):
-                return Outcome(Status.NOISE_LIMIT)
-            self._floor.refit()
-            yield ITERATION
-
-    def _room(self) -> float:
+    def _find_room(self) -> float:
         """The region's size over the accuracy wanted. Far from the origin, the variables' scales set that."""
         model = self.model
         width = model.radius * model.width
         if not 2 * ROUNDING < width < math.inf:
             return 0.0
-        return min(max(width, 0.01 * model.radius) / self._tol, 0.5 * width / ROUNDING)
+        return min(max(width, 0.01 * model.radius) / self.tol, 0.5 * width / ROUNDING)
 
-    def _has_strayed(self, strays: Evaporation) -> bool:
-        if strays.are_found() and self.model.gradient_variance() < 100 * MOST_VARIANCE:
-            self._evaporation = None
-        return self._evaporation is None
+    def _shortcut(self) -> Steps[str] | None:
+        if self._is_finishing:
+            return self._survey()
+        if self.level or self._room <= LAST_ROOM:
+            return None
+        last = 0.1 * LAST_ROOM / self._room
+        if self._is_settled and self._is_large:
+            return self._arrive(last)
+        is_spent = self.is_short and self.predicted < NEGLIGIBLE * self.model.best and self.length < 10 * LEAP
+        if is_spent and not self._has_poor_geometry():
+            return self._leap(min(max(2 * self.length, LEAP, last), 0.3))
+        return None
 
-    def _is_at_noise_floor(self) -> bool:
-        return self.model.radius < CLIMB * self._floor.least_radius
+    def _at_rest(self) -> Outcome | None:
+        if self._room <= 1 or (self._is_settled and self._room <= LAST_ROOM and not self.level):
+            return NOISE_LIMIT if self.level else CONVERGED
+        return None
 
-    def _resize(self, factor: float) -> None:
-        """Under noise the radius has a floor, to which it also climbs back."""
-        radius = self.model.radius
-        self.model.radius = max(factor * radius, min(self._floor.least_radius, CLIMB * radius))
+    def _arrive(self, factor: float) -> Steps[str]:
+        """The residuals are vanishing: take the step, and the Jacobian there for the last time."""
+        if self.predicted > 0:
+            points = self.model.point[None]
+            self._take(points, (yield from self._ask(points)), self.length)
+        self._has_arrived = True
+        return (yield from self._leap(factor))
 
-    def _try_step(self, promised: float, length: float, level: float) -> Steps[bool]:
-        """Evaluate the model's point, and resize the region. Returns whether the step was poor."""
-        model, expected, self._looks = self.model, self._stepper.expected, 0
-        best, before, distance, points = (
-            model.best,
-            model.residuals.copy(),
-            length * model.radius,
-            self._round(length),
+    def _leap(self, factor: float) -> Steps[str]:
+        """Shrink the region so far that the sample says little of it, and probe every direction at once."""
+        self.radius.scale(factor, 0.0)
+        yield from self._probe_all(self.geometry_length)
+        return "leap"
+
+    def _survey(self) -> Steps[str]:
+        """Probe every direction, at so short a distance that the slopes will be all but exact."""
+        self._surveyed = float(self.model.best)
+        yield from self._probe_all(
+            min(SURVEY * math.sqrt(self.tol) / (self._room * self.tol + 1e-300), self.geometry_length)
         )
-        lengths = np.linalg.norm(model.steps_to(points), axis=1) if len(points) > 1 else [length]
-        values = yield from self._evaluate(points, length)
-        value, lowest, slack = values[0], values.index(min(values)), rules.NOISE_SLACK * level
-        if values[lowest] == math.inf:
-            return False
-        ratio, growth = (best - values[lowest] + slack) / (promised + slack), 1.0
-        if isinstance(value, Evaluation):
-            miss = _distance(value.outputs, expected)
-            if self._watch.suspects(distance, miss) and not ratio > rules.POOR_RATIO:
-                yield from self._watch.investigate(distance, miss)
-            if ratio > GOOD_RATIO:  # the share of the change that was missed grows like the step
-                straight = TOLERATED_MISS * _distance(value.outputs, before) / (miss + 1e-300)
-                growth = min(max(straight, LEAST_GROWTH), self._most_growth)
-        if ratio > rules.POOR_RATIO:
-            least = min(max(KEEP, 0.1 * LAST_ROOM / self._room()), 1.0)
-            self._resize(
-                max(least, min(lengths[lowest] * growth, math.inf if lengths[lowest] > 0.5 else 1.0))
-            )
-            return False
-        if model.gradient_variance() > MOST_VARIANCE:  # the fault may be the sample's and not the radius's
-            self._resize(max(rules.POOR_GEOMETRY_SHRINK ** ((1 + len(points)) / 2), 0.3) * max(length, 0.3))
-        else:
-            self._resize(max(0.5 * length, LEAST_SHRINK))
-        return len(points) == 1
+        return "survey"
 
-    def _round(self, length: float) -> Array:
-        if self._batch_size == 1:
-            return self.model.point[None]
-        return plan_round(
-            self.model, self._batch_size, 2.5 if self._is_at_noise_floor() else length, self._wall
+    def _probe_all(self, length: float) -> Steps[None]:
+        points = points_about(self.model, length * np.eye(self.model.n), self.barrier)
+        self._take(points, (yield from self._ask(points)), length)
+
+    def _accept(self, ratio: float, length: float, floor: float) -> None:
+        """The region grows by how straight the residuals were: the share missed grows with the step."""
+        rule, self._has_arrived = self.rule, False
+        growth = (
+            min(max(self._straightness, LEAST_GROWTH), self._most_growth) if ratio > rule.good_ratio else 1.0
         )
+        least = min(max(rule.least_after_success, 0.1 * LAST_ROOM / (self._room + 1e-300)), 1.0)
+        self.radius.scale(max(least, min(length * growth, math.inf if length > 0.5 else 1.0)), floor)
 
-    def _look(self, length: float, least: int, most: int) -> Steps[None]:
-        """Evaluate where the Jacobian is least known. Residuals that stay just the same may be rounded."""
-        model = self.model
-        directions = least_known_directions(model, least, most, MOST_VARIANCE)
-        self._looks += len(directions)
-        best = model.best
-        values = yield from self._evaluate(points_about(model, 0.0, length * directions, self._wall), length)
-        if values.count(best) == len(values):
-            change = length * model.slope()
-            if self._watch.suspects(length * model.radius, change):
-                yield from self._watch.investigate(length * model.radius, change)
+    def _geometry_step(self, length: float) -> Steps[int]:
+        """Residuals that stay just the same may be rounded."""
+        model, best = self.model, self.model.best
+        change, points = length * model.slope(), self._geometry_points(length)
+        answers = yield from self._ask(points)
+        self._take(points, answers, length)
+        if answers.count(best) == len(answers) and self.watch.suspects(length * model.radius, change):
+            yield from self.watch.investigate(change)
+        return len(points)
 
-    def _leap(self, factor: float) -> Steps[None]:
-        """Shrink the region so far that the sample says little of it, and look in every direction at once."""
-        model = self.model
-        self._resize(factor)
-        yield from self._evaluate(points_about(model, 0.0, LOOK * np.eye(model.n), self._wall), LOOK)
-        self._looks = 0
-
-    def _survey(self) -> Steps[None]:
-        """Look in every direction, at so short a distance that the slopes will be all but exact."""
-        model, self._surveyed = self.model, float(self.model.best)
-        length = min(SURVEY * math.sqrt(self._tol) / (self._room() * self._tol), LOOK)
-        yield from self._evaluate(points_about(model, 0.0, length * np.eye(model.n), self._wall), length)
-        self._looks = 0
-
-    def _sample_through_noise(self, length: float) -> Steps[None]:
-        """A smaller region would show only noise. Sample its rim, and every third time the minimiser."""
-        self._looks = 0
-        if self._batch_size == 1 and (self.model.fits % 3 or not length):
-            yield from self._look(1.0, self._group, self._group)
-        else:
-            yield from self._evaluate(self._round(length), 1.0)
-        self._resize(1.0)
+    def _sample_through_noise(self) -> Steps[None]:
+        yield from super()._sample_through_noise()
         self._floor.widen_hidden()
 
-    def _evaluate(self, points: Array, length: float) -> Steps[list[float]]:
-        """Add each point to the sample, or to the failures. Returns the values, with inf for a penalty."""
-        model, failed = self.model, []
-        values = [(yield points[0])] if len(points) == 1 else list((yield Points(points)))
-        for k, value in enumerate(values):
+    def _point(self) -> Array:
+        return self.model.point
+
+    def _geometry_points(self, length: float) -> Array:
+        model, group = self.model, self._group
+        least = group if length == 1.0 else self.round_size
+        most = group * (2 if self.is_short and length < 1.0 and model.n > FEW_VARIABLES else 1)
+        directions = least_known_directions(model, least, most, self.most_variance)
+        return points_about(model, length * directions, self.barrier)
+
+    def _reduction(self, answer: Any) -> float:
+        return self.model.best - answer
+
+    def _error(self, answer: Any) -> float:
+        if not isinstance(answer, Evaluation):
+            self._straightness = 0.0
+            return 0.0
+        error = _distance(answer.outputs, self._stepper.expected)
+        self._straightness = (
+            TOLERATED_ERROR * _distance(answer.outputs, self.model.residuals) / (error + 1e-300)
+        )
+        return error
+
+    def _learn(self, points: Array, answers: list[Any]) -> list[int]:
+        model, used = self.model, []
+        for k, value in enumerate(answers):
             if model.is_informative(value):
                 model.take(points[k], value)
-            else:
-                values[k] = math.inf
-                failed.append(points[k])
-        if len(failed) == len(points):
-            is_first = self._wall is None and not self.failures.are_near()
-            # It takes some n failures to find which way a wall faces, and the radius must last until then.
-            model.radius *= (
-                0.5 * max(length, 0.5) if is_first else rules.WALL_SHRINK ** (len(failed) / model.n)
-            )
-        for point in failed:
-            self.failures.add(point)
-        return values
+                used.append(k)
+        return used
+
+    def other_steps(self, size: int) -> int:
+        return max(size - self.model.n - 1, size // 4)
+
+    def step_within(self, radii: float) -> Array:
+        return self.step  # the round then takes multiples of it
+
+    def nearest(self, step: Array) -> tuple[Array, Array]:
+        point = allowed(self.model, step[None], self.barrier)[0]
+        return self.model.steps_to(point), point
+
+    def slopes_at(self, step: Array) -> Array:
+        return self.model.gradient()
 
 
 def _distance(a: Array, b: Array) -> float:

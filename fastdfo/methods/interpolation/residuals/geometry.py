@@ -3,10 +3,7 @@
 import numpy as np
 
 from fastdfo.methods.interpolation.residuals.model import FitModel
-from fastdfo.methods.interpolation.value.rounds import LEAST_SPREAD, SPREAD
 from fastdfo.protocol.batches import Array
-
-MULTIPLES = (1.8, 0.55)  # of a round's first step, for its others
 
 
 def least_known_directions(model: FitModel, least: int, most: int, enough: float) -> Array:
@@ -18,33 +15,20 @@ def least_known_directions(model: FitModel, least: int, most: int, enough: float
     return directions[: min(max(least, np.count_nonzero(variances > enough)), most)]
 
 
-def points_about(model: FitModel, middle: Array | float, moves: Array, wall: Array | None) -> Array:
-    """For each row of `moves`, the point at the step middle ± move.
+def points_about(model: FitModel, moves: Array, barrier: Array | None) -> Array:
+    """For each row of `moves`, the point at the step ± move.
 
-    It is the one downhill, unless a bound or the wall is in the way.
+    It is the one downhill, unless a bound or the barrier is in the way.
     """
     moves = np.where(moves.dot(model.gradient())[:, None] < 0, moves, -moves)
-    if wall is None and not model.is_bounded:
-        return model.points_at(middle + moves)
-    ahead, behind = (_allowed(model, middle + side, wall) for side in (moves, -moves))
-    forwards, backwards = (((model.steps_to(side) - middle) * moves).sum(axis=1) for side in (ahead, behind))
+    if barrier is None and not model.is_bounded:
+        return model.points_at(moves)
+    ahead, behind = (allowed(model, side, barrier) for side in (moves, -moves))
+    forwards, backwards = ((model.steps_to(side) * moves).sum(axis=1) for side in (ahead, behind))
     return np.where((2 * forwards >= -backwards)[:, None], ahead, behind)
 
 
-def _allowed(model: FitModel, steps: Array, wall: Array | None) -> Array:
-    if wall is not None:
-        steps = steps - np.outer(np.maximum(steps.dot(wall[:-1]) - wall[-1], 0.0), wall[:-1])
+def allowed(model: FitModel, steps: Array, barrier: Array | None) -> Array:
+    if barrier is not None:
+        steps = steps - np.outer(np.maximum(steps.dot(barrier[:-1]) - barrier[-1], 0.0), barrier[:-1])
     return model.points_at(steps)
-
-
-def plan_round(model: FitModel, size: int, length: float, wall: Array | None) -> Array:
-    """The model's point, a longer and a shorter step, and probes to inform the next model where it lands."""
-    others = [multiple * model.step for multiple in MULTIPLES[: max(size - model.n - 1, size // 4)]]
-    count, spread, probes = size - 1 - len(others), max(SPREAD * length, LEAST_SPREAD), []
-    moves = spread * least_known_directions(model, count, count, 0.0)
-    for turn in range(-(-count // model.n)):  # past n probes, the same ones serve about other steps
-        multiple = 0.55 ** ((turn + 1) // 2) if turn % 2 else 1 + 0.4 * turn
-        probes.append(points_about(model, multiple * model.step, moves / (1 + turn), wall))
-    points = np.vstack([model.point, *map(model.points_at, others), *probes])[:size]
-    # Bounds can press several onto one corner.
-    return np.array(list({point.tobytes(): point for point in points}.values()))

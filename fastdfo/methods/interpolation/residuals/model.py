@@ -7,8 +7,8 @@ import numpy as np
 
 from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.estimate.scales import size_floors
+from fastdfo.methods.estimate.sentinels import SENTINEL
 from fastdfo.methods.interpolation.outputs import POINTS_PER_VARIABLE, OutputModel
-from fastdfo.methods.interpolation.value.descent import PENALTY
 from fastdfo.protocol import Evaluation, Problem, kernels
 from fastdfo.protocol.batches import Array
 
@@ -53,7 +53,7 @@ class FitModel(OutputModel):
             self._sentinels.append(value)
             while value in self._costs:
                 self._drop(self._costs.index(value))
-        return value < PENALTY * highest + 1e-290 and value not in self._sentinels
+        return value < SENTINEL * highest + 1e-290 and value not in self._sentinels
 
     def take(self, x: Array, value: float) -> None:
         """Add a point, which becomes the centre if it is the best."""
@@ -67,6 +67,10 @@ class FitModel(OutputModel):
         if value < self.best:
             self.recentre(row)
             costs[row], costs[0], self.best = costs[0], costs[row], value
+
+    @property
+    def costs(self) -> Array:
+        return np.array(self._costs)
 
     def refit(self, nugget: float = 0.0) -> None:
         """Fit with that much noise. Now and then, first tune the axes and the reach to the last fit."""

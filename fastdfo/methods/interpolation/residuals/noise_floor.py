@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fastdfo.methods.estimate.noise import NoiseLevel
+from fastdfo.methods.interpolation.loop import VISIBLE
 from fastdfo.methods.interpolation.residuals.model import FitModel
-from fastdfo.methods.interpolation.value.descent import VISIBLE
 from fastdfo.protocol.batches import Array
 
 SETTLING = 4  # fits

@@ -22,10 +22,12 @@ class Stepper:
         self._turns = TURNS if model.n <= FEW_VARIABLES else TURNS_FOR_MANY
         self._no_limits = self._limits = np.empty((0, model.n)), np.empty((2, 0)), np.zeros(model.n, bool)
 
-    def find(self, wall: Array | None) -> tuple[float, float]:
+    def find(self, barrier: Array | None) -> tuple[float, float]:
         """Returns the gain that the step promises, and its length."""
         model = self._model
-        self._limits = self._find_limits(wall) if model.is_bounded or wall is not None else self._no_limits
+        self._limits = (
+            self._find_limits(barrier) if model.is_bounded or barrier is not None else self._no_limits
+        )
         model.step[:], self.expected = 0.0, model.residuals.copy()
         if model.loss.is_linear:
             gain = self._lower(self.expected, model.rises, model.slopes, model.step)
@@ -60,17 +62,20 @@ class Stepper:
                 break
         return model.best - cost
 
-    def _find_limits(self, wall: Array | None) -> tuple[Array, Array, NDArray[np.bool_]]:
-        """The normals and limits of the bounds within reach and of the wall, and the variables to pin.
+    def _find_limits(self, barrier: Array | None) -> tuple[Array, Array, NDArray[np.bool_]]:
+        """The normals and limits of the bounds within reach and of the barrier, and the variables to pin.
 
         One is pinned if it is on a bound and the cost falls beyond that. That spares many variables a search.
         """
         model = self._model
         limits, gradient = (model.box[:2] - model.centre) / (model.radius * model.axes), model.gradient()
         pinned = (np.where(gradient > 0, limits[0], limits[1]) == 0) & (gradient != 0)
-        pinned &= wall is None and model.n > FEW_VARIABLES
+        pinned &= barrier is None and model.n > FEW_VARIABLES
         near = (np.abs(limits).min(axis=0) < 1) & ~pinned
         normals, limits = np.eye(model.n)[near], limits[:, near]
-        if wall is not None:
-            normals, limits = np.vstack([normals, wall[:-1]]), np.column_stack([limits, (-np.inf, wall[-1])])
+        if barrier is not None:
+            normals, limits = (
+                np.vstack([normals, barrier[:-1]]),
+                np.column_stack([limits, (-np.inf, barrier[-1])]),
+            )
         return normals, np.ascontiguousarray(limits), pinned

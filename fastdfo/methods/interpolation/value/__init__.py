@@ -6,10 +6,8 @@ from functools import partial
 from fastdfo.methods.estimate.finite_start import FLAT
 from fastdfo.methods.estimate.noise import FAINT, NoiseLevel
 from fastdfo.methods.estimate.sentinels import without_sentinels
-from fastdfo.methods.interpolation.value.descent import Descent
-from fastdfo.methods.interpolation.value.model import Model
+from fastdfo.methods.interpolation.value.descent import ValueDescent
 from fastdfo.methods.interpolation.value.rescale import look_further
-from fastdfo.methods.interpolation.value.rounds import Rounds
 from fastdfo.methods.interpolation.value.start import first_model
 from fastdfo.protocol import Outcome, Problem, Steps
 from fastdfo.protocol.status import Status
@@ -29,7 +27,7 @@ def _descend(noise: NoiseLevel, problem: Problem, first: float) -> Steps[Outcome
     first = model.best if model else first
     fruitless, has_probed = 0, False
     while model is not None:
-        before, descent = model.best, _descent(problem, model)
+        before, descent = model.best, ValueDescent(problem, model, problem.tol)
         outcome = yield from descent.steps()
         gain = before - model.best
         if outcome.status is Status.NOISE_LIMIT and noise.at(model.best) > FAINT * abs(first):
@@ -44,9 +42,3 @@ def _descend(noise: NoiseLevel, problem: Problem, first: float) -> Steps[Outcome
         else:
             break
     return outcome
-
-
-def _descent(problem: Problem, model: Model) -> Descent:
-    if problem.batch_size == 1:
-        return Descent(model, problem.tol, problem.tally)
-    return Rounds(model, problem.tol, problem.batch_size, problem.rng)

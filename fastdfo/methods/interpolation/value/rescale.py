@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastdfo.methods.interpolation.value.descent import VISIBLE
+from fastdfo.methods.interpolation.loop import VISIBLE
 from fastdfo.methods.interpolation.value.model import Model
 from fastdfo.methods.interpolation.value.start import new_model
 from fastdfo.protocol import Problem, Steps

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastdfo.methods.compose import Task
 from fastdfo.methods.estimate.noise import NoiseLevel
-from fastdfo.methods.interpolation.value.descent import Descent
+from fastdfo.methods.interpolation.value.descent import ValueDescent
 from fastdfo.methods.interpolation.value.model import Model
 from fastdfo.methods.quasi_newton.subspace.gradient import Gradient
 from fastdfo.methods.quasi_newton.subspace.rounds import search_in_rounds
@@ -63,7 +64,8 @@ def _search_singly(
     """Improve the model's best point. Returns the count of evaluations, and the points that failed."""
     least = LEAST_BLIND_BUDGET if is_blind else model.n + 3
     budget = min(max(BUDGET_SHARE * problem.n, least), MOST_EVALUATIONS)
-    descent, value = Descent(model, tol=1e-6), float(model.values[0])
+    singly = replace(problem, tally=None, batch_size=1)
+    descent, value = ValueDescent(singly, model, tol=1e-6), float(model.values[0])
     search, spent = Task(descent.steps()), 0
     failed: list[Array] = []
     while isinstance(asked := search.request, np.ndarray):
