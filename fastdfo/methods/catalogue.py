@@ -45,6 +45,12 @@ def _solve_constrained(problem: Problem) -> Steps[Outcome]:
     return constrained.solve(problem)
 
 
+def _descend_constrained(problem: Problem) -> Steps[Outcome]:
+    from fastdfo.methods import constrained
+
+    return constrained.descend(problem)
+
+
 def _multistart(local: Solve) -> Method:
     return Method(
         "multistart", multistart.of(local), takes_bounds=True, takes_batch_size=True, max_variables=1_000
@@ -113,7 +119,7 @@ def find_method(name: str | Method, n: int, is_constrained: bool = False, is_fit
     if given in ("auto", local.name):
         return local
     if given == "multistart":
-        return _multistart(local.solve)
+        return _multistart(_descend_constrained if is_constrained else fit.descend)
     if is_fit:
         raise ValueError(
             f"A fit's method must be 'auto' or 'multistart', not {name!r}. "

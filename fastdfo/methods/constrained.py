@@ -7,11 +7,12 @@ from fastdfo.methods.domain.space import Point, Space
 from fastdfo.methods.estimate.finite_start import FLAT
 from fastdfo.methods.estimate.output_noise import Noise
 from fastdfo.methods.interpolation.constrained.descent import ConstrainedDescent
-from fastdfo.methods.interpolation.constrained.kinks import settle
 from fastdfo.methods.interpolation.constrained.start import find_lower, first_models
 from fastdfo.methods.merit.feasibility import Ending, restore_feasibility, use_tolerance
 from fastdfo.methods.quasi_newton.sqp.descent import SQP
 from fastdfo.methods.quasi_newton.sqp.fit import GaussNewtonSQP
+from fastdfo.methods.restart import until_verified
+from fastdfo.methods.verify.constraints import ConstrainedVerifier
 from fastdfo.protocol import Outcome, Problem, Steps
 from fastdfo.protocol.status import Status
 
@@ -19,32 +20,40 @@ MOST_MODELLED = 50  # free variables; beyond them the gradients are probed
 MOST_RESTARTS = 20
 WORTH_A_RESTART = 1e-6  # of all that was gained
 PENALTY_RAISE = 10.0
-NEARLY_FEASIBLE = 1e-3  # in first probes
 
 FIXED = Outcome(Status.CONVERGED, "The linear constraints leave only one point; loosen them to search.")
 
 
 def solve(problem: Problem) -> Steps[Outcome]:
+    return until_verified(problem, descend, ConstrainedVerifier)
+
+
+def descend(problem: Problem) -> Steps[Outcome]:
     space, noise = Space(problem, first_sizes(problem)), Noise(problem)
     outputs = space.note(space.start, (yield problem.x0))
     if not space.n:
         return FIXED
     if outputs is not None:
-        return (yield from _descend_until_sure(problem, space, noise, Point(space.start, outputs)))
+        return (yield from _descend_until_feasible(problem, space, noise, Point(space.start, outputs)))
     if (start := (yield from find_lower(problem, space, space.start, math.inf))) is None:
         return Outcome(Status.ALL_FAILED)
-    return (yield from _descend_until_sure(problem, space, noise, start))
+    return (yield from _descend_until_feasible(problem, space, noise, start))
 
 
-def _descend_until_sure(problem: Problem, space: Space, noise: Noise, start: Point) -> Steps[Outcome]:
-    """Descend, and again for as long as there is reason to doubt the end."""
+def _descend_until_feasible(problem: Problem, space: Space, noise: Noise, start: Point) -> Steps[Outcome]:
+    """Descend, and again for as long as the end is infeasible, or worse than a feasible point."""
     first, least_penalty, least_violation = start.outputs[0], 0.0, math.inf
     for restart in range(MOST_RESTARTS):
-        before = start.outputs[0] if restart else math.inf
         if (end := (yield from _descend(problem, space, noise, start, least_penalty, restart))) is None:
             return FLAT
-        if end.is_kinked and end.merit.violation(end.outputs) < NEARLY_FEASIBLE:
-            end = yield from settle(problem, space, end)
+        is_lured = end.outcome.status is Status.UNBOUNDED and not end.merit.is_feasible(end.outputs)
+        if space.best is not None and (space.has_found_switch or is_lured):
+            start, least_penalty, space.has_found_switch = (
+                space.best,
+                PENALTY_RAISE * end.merit.penalty,
+                False,
+            )
+            continue
         if end.outcome.status is Status.UNBOUNDED:
             return end.outcome
         end = yield from restore_feasibility(problem, space, noise, end)
@@ -58,7 +67,7 @@ def _descend_until_sure(problem: Problem, space: Space, noise: Noise, start: Poi
             if violation > 0.99 * least_violation:
                 return Outcome(Status.INFEASIBLE)
             least_violation = violation
-        elif not (end.is_hemmed_in and value < before - margin):
+        else:
             if not noise.is_present:
                 yield from use_tolerance(problem, space, end)
             return end.outcome

@@ -2,7 +2,8 @@
 
 from fastdfo.methods import handover
 from fastdfo.methods.quasi_newton import subspace
-from fastdfo.methods.verify import checked
+from fastdfo.methods.restart import until_verified
+from fastdfo.methods.verify.verifier import Verifier
 from fastdfo.protocol import Outcome, Problem, Steps
 
 MOST_VARIABLES_FOR_QUADRATIC = 16
@@ -13,11 +14,11 @@ def choose(n: int) -> str:
 
 
 def solve_quadratic(problem: Problem) -> Steps[Outcome]:
-    return checked(handover.solve, problem)
+    return until_verified(problem, handover.solve, Verifier)
 
 
 def solve_subspace(problem: Problem) -> Steps[Outcome]:
-    return checked(subspace.solve, problem)
+    return until_verified(problem, subspace.solve, Verifier)
 
 
 def solve(problem: Problem) -> Steps[Outcome]:

@@ -28,10 +28,13 @@ class Limits:
 
     def forget(self) -> None:
         self.tolerance, self.is_revised = self._tolerance_for(self._rounding), False
+        self.errors = self._rounding
+        self.is_switch = np.zeros(self._rounding.size, bool)  # with no slope, it can only fail
 
     def allow(self, errors: Array) -> None:
         """Take the standard deviation of each constraint's noise or rounding near the solution."""
-        tolerance = self._tolerance_for(np.maximum(errors, self._rounding))
+        self.errors = np.maximum(errors, self._rounding)
+        tolerance = self._tolerance_for(self.errors)
         self.is_revised |= not np.array_equal(tolerance, self.tolerance)
         self.tolerance = tolerance
 
@@ -39,13 +42,24 @@ class Limits:
         """How far each value is beyond its limits; below 0 where it is within them."""
         return np.maximum(self.lower - outputs, outputs - self.upper)
 
-    def violations(self, outputs: Array) -> Array:
-        """For each row of outputs, the largest excess; 0 if all are within tolerance."""
+    def scales(self, table: Array) -> Array:
+        """Each constraint's own scale: its limit, or if that is 0, its usual size in the table."""
+        sizes = np.where(self._rounding > 0, self._rounding / ROUNDING, np.median(np.abs(table), axis=0))
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def violations(self, outputs: Array, scales: Array) -> Array:
+        """For each row of outputs, the largest excess over its scale; 0 if all are within tolerance."""
         excess = self.excess(outputs)
-        return excess.max(axis=-1, initial=0.0) * (excess > self.tolerance).any(axis=-1)
+        return (excess / scales).max(axis=-1, initial=0.0, where=excess > self.tolerance)
+
+    def trips_switch(self, outputs: Array) -> bool:
+        """Whether a constraint that only passes or fails has failed."""
+        return bool(
+            np.count_nonzero(self.is_switch) and (self.excess(outputs) > self.tolerance)[self.is_switch].any()
+        )
 
     def violation(self, outputs: Array) -> float:
-        """The same for one point, more quickly."""
+        """The largest excess of one point; 0 if all are within tolerance."""
         excess = self.excess(outputs)
         return excess.item(excess.argmax()) if np.count_nonzero(excess > self.tolerance) else 0.0
 

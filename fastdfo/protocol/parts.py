@@ -36,10 +36,11 @@ class Domain:
     def rows(self) -> Rows:
         return self.linear or Rows(np.empty((0, self.lower.size)), np.empty((2, 0)))
 
-    def in_units(self, units: Array) -> "Domain":
-        """The domain of x / units."""
-        linear = self.linear and Rows(self.linear.matrix * units, self.linear.limits)
-        return Domain(self.lower / units, self.upper / units, linear)
+    def in_frame(self, origin: Array, units: Array) -> "Domain":
+        """The domain of (x - origin) / units."""
+        rows = self.linear
+        linear = rows and Rows(rows.matrix * units, rows.limits - rows.matrix.dot(origin))
+        return Domain((self.lower - origin) / units, (self.upper - origin) / units, linear)
 
     def within(self, lower: Array, upper: Array) -> "Domain":
         return replace(self, lower=lower, upper=upper)

@@ -40,7 +40,7 @@ def test_a_start_outside_the_linear_constraints_moves_to_the_nearest_point():
     [
         (NonlinearConstraint(lambda x: x @ x, -inf, -1), 1),
         ([DISC, LinearConstraint([1, 0], 2)], 3),
-        ([DISC, NonlinearConstraint(lambda x: np.sum((x - [4, 0]) ** 2), 0, 1)], 3),
+        (NonlinearConstraint(lambda x: [x @ x, np.sum((x - [4, 0]) ** 2)], -inf, 1), 3),
         (NonlinearConstraint(lambda x: 2.0, 0, 1), 1),
     ],
 )

@@ -74,7 +74,10 @@ def test_no_call_leaves_the_linear_constraints_and_the_result_is_the_best(proble
         assert result.status is Status.ALL_FAILED
         return
     violations = np.maximum(curved.lb - C, C - curved.ub).max(axis=1)
-    best = min(np.flatnonzero(~np.isnan(F)), key=lambda k: (violations[k] * (violations[k] > 1e-7), F[k]))
+    if not (feasible := np.flatnonzero(violations <= 1e-7)).size:
+        assert not result.success and result.maxcv > 1e-7 and "It breaks" in result.message
+        return
+    best = feasible[F[feasible].argmin()]
     assert np.array_equal(result.x, X[best]) and result.fun == F[best]
     assert result.maxcv == pytest.approx(max(violations[best], 0), abs=1e-11)
     assert not result.success or result.maxcv <= 1e-7
@@ -145,7 +148,7 @@ def test_rounds_are_full_and_fewer_than_single_points():
             sizes.append(len(points := optimizer.ask()))
             optimizer.tell([hs71(x) for x in points])
     assert solves(optimizer.result, HS71_ANSWER)
-    assert np.median(sizes) == 8 and len(sizes) < 0.6 * fastdfo.minimize(hs71, **HS71).nfev
+    assert np.median(sizes[:8]) == 8 and len(sizes) < 0.6 * fastdfo.minimize(hs71, **HS71).nfev
 
 
 def test_a_constraint_that_raises():

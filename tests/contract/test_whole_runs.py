@@ -86,6 +86,7 @@ def test_any_run_in_rounds_ends_cleanly(data):
 
 @given(data=st.data())
 @settings(max_examples=150)
+@pytest.mark.filterwarnings("ignore:Residuals? [0-9].* NaN or infinite at every point")
 def test_any_fit_ends_cleanly(data):
     x0, keywords = draw_run(data, [1, 2, 5, 30])
     hostile, with_own = data.draw(hostile_functions(x0)), data.draw(st.booleans(), "a residual for each")

@@ -23,7 +23,6 @@ def test_each_loss_agrees_with_scipy(loss, bounds):
     options = {"loss": loss, "f_scale": 0.2, "bounds": BOUNDS[bounds]}
     ours = least_squares(decay, START, args=(SPOILT,), **options)
     theirs = optimize.least_squares(decay, START, args=(SPOILT,), **options, **TIGHT)
-    _, covariance = optimize.curve_fit(curve, TIMES, SPOILT, START, method="trf", **options, **TIGHT)
     assert ours.success
     assert ours.nfev < 100
     assert ours.cost == pytest.approx(theirs.cost, rel=1e-10)
@@ -31,7 +30,9 @@ def test_each_loss_agrees_with_scipy(loss, bounds):
     np.testing.assert_array_equal(ours.fun, decay(ours.x, SPOILT))
     np.testing.assert_array_equal(ours.active_mask, theirs.active_mask)
     np.testing.assert_allclose(ours.jac, theirs.jac, atol=1e-3)
-    np.testing.assert_allclose(ours.covariance, covariance, rtol=2e-3)
+    if loss == "linear":  # SciPy's errors grow with the outliers; test_coverage.py checks ours
+        _, covariance = optimize.curve_fit(curve, TIMES, SPOILT, START, method="trf", **options, **TIGHT)
+        np.testing.assert_allclose(ours.covariance, covariance, rtol=2e-3)
 
 
 @pytest.mark.parametrize(

@@ -50,8 +50,8 @@ def test_subspace_finds_a_minimum_in_a_corner():
     assert result.success and result.fun == pytest.approx(2.5, abs=1e-5)
 
 
-def test_subspace_claims_no_success_against_a_slanted_wall():
+def test_subspace_follows_a_slanted_wall_to_its_minimum():
     b, normal = minimiser(20), np.linspace(0.1, 1, 20)
     edge = normal @ (start(20) - b) - 1e-9
     result = minimize("subspace", 20, lambda x: np.sum((x - b) ** 2), lambda x: normal @ (x - b) < edge)
-    assert not result.success
+    assert result.success and result.fun == pytest.approx(edge**2 / (normal @ normal), rel=1e-4)

@@ -7,9 +7,9 @@ from scipy.optimize import Bounds
 import fastdfo
 from benchmarks.problems import in_mixed_units, rough
 from fastdfo import Status
-from fastdfo.methods import verify as minimum
 from fastdfo.methods.interpolation import value as quadratic
 from fastdfo.methods.quasi_newton import subspace
+from fastdfo.methods.verify.verifier import Verifier
 from fastdfo.protocol import Method
 
 EVERY_KIND = [make for makers in rough.KINDS.values() for make in makers]
@@ -53,11 +53,11 @@ def test_the_message_says_that_the_minimum_is_on_a_kink():
 
 
 def test_a_kink_that_cannot_be_followed_is_no_success(monkeypatch):
-    def give_up(incumbent, watch):
+    def give_up(verifier):
         return False
         yield
 
-    monkeypatch.setattr(minimum, "_follow", give_up)
+    monkeypatch.setattr(Verifier, "_follow", give_up)
     result, _ = share_left(*rough.absolute_errors(4, False))
     assert result.status is Status.STALLED and "kink" in result.message
 
@@ -69,7 +69,7 @@ def test_a_rounded_argument_goes_down_its_stairs(step):
 
 
 @pytest.mark.parametrize(("n", "unchecked"), [(2, quadratic), (8, quadratic), (30, subspace)])
-def test_the_check_of_a_smooth_minimum_costs_about_one_gradient(n, unchecked):
+def test_the_check_of_a_smooth_minimum_costs_two_probes_of_each_variable(n, unchecked):
     def fun(x):
         return np.sum(np.arange(1, n + 1) * np.cosh(x - np.cos(np.arange(n)))) + x.sum() ** 2
 
@@ -77,7 +77,7 @@ def test_the_check_of_a_smooth_minimum_costs_about_one_gradient(n, unchecked):
     extra = (
         fastdfo.minimize(fun, x0).nfev - fastdfo.minimize(fun, x0, method=Method("", unchecked.solve)).nfev
     )
-    assert 0 < extra <= n + 3
+    assert 0 < extra <= 2 * n + 6
 
 
 def test_under_noise_the_message_calls_fun_lucky():

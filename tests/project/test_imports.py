@@ -70,7 +70,7 @@ def test_no_part_imports_one_above_or_beside_it():
 SHARED = {"compose", "log", "domain", "estimate", "merit"}
 FAMILIES = {
     "estimate": {"compose", "domain"},
-    "domain": {"estimate", "merit"},
+    "domain": {"compose", "estimate", "merit"},
     "merit": SHARED,
     "interpolation": SHARED | {"minimize", "verify"},
     "quasi_newton": SHARED | {"interpolation"},

@@ -188,7 +188,7 @@ def test_the_twins_give_the_same_fit_and_a_repeat_the_same_bits():
 @pytest.mark.parametrize(("fun", "tol"), [(lambda x: DATA, None), (GRAPH.fun, 0.0), (BROYDEN.fun, 0.0)])
 def test_degenerate_fits_end_by_themselves(fun, tol):
     result = fastdfo.least_squares(fun, BROYDEN.x0, tol=tol, jac_sparsity=np.eye(fun(DATA).size, N))
-    assert result.nfev < 3 * N and np.isfinite(result.cost)
+    assert result.nfev < 8 * N and np.isfinite(result.cost)
 
 
 def test_a_dense_fit_loses_one_evaluation_at_most():

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.linalg import qr, solve_triangular
 
 from fastdfo.methods.domain.polytope import TIGHT, Polytope, pinched
+from fastdfo.methods.domain.switches import Switches
 from fastdfo.methods.merit.squares import Squares
 from fastdfo.protocol import Evaluation, Problem, Steps
 from fastdfo.protocol.batches import Array, Points, Probes
@@ -66,6 +67,8 @@ class Space:
         named = np.concatenate([sizes, limits[np.isfinite(limits)], [1.0]])
         self._horizon = float(np.square(RUNAWAY * np.abs(named).max()))
         self.best: Point | None = None  # the lowest feasible one
+        self.stale = 0  # evaluations since that one
+        self._switches, self.has_found_switch = Switches(problem.merit.limits, self.n), False
         self.squares = Squares(problem) if problem.merit.is_fit else None
 
     def _eliminate(self, rows: Array, targets: Array, sizes: Array) -> None:
@@ -120,12 +123,16 @@ class Space:
             return None
         constraints = self._problem.outputs.constraints(getattr(value, "outputs", NO_OUTPUTS))
         outputs = np.concatenate([[value], constraints])
-        if np.count_nonzero(np.abs(outputs[1:]) > HUGE):
+        if np.count_nonzero(np.abs(constraints) > HUGE):
             return None
+        self.has_found_switch |= self._switches.finds_one(constraints)
+        if self.best is not None and self._problem.merit.limits.trips_switch(constraints):
+            return None
+        self.stale += 1
         if self.squares is not None:
             self.squares.note(u, cast(Evaluation, value))
         if (self.best is None or value < self.best.outputs[0]) and not getattr(value, "violation", 0.0):
-            self.best = Point(u.copy(), outputs)
+            self.best, self.stale = Point(u.copy(), outputs), 0
         return outputs
 
     def keep_residuals_of(self, points: Iterable[Array]) -> None:
@@ -140,11 +147,10 @@ class Space:
 
         Nothing is known across the linear equalities, so the Jacobian is zero in those directions.
         """
-        self._problem.report.update(
-            jac=lambda: residual_slopes()[0].T.dot(self._to_free()),
-            jac_error=lambda: np.linalg.norm(residual_slopes()[1][:, None] * self._to_free(), axis=0),
-            normals=lambda: self._active_normals(point, jacobian),
-        )
+        report = self._problem.report
+        report["jac"] = lambda: residual_slopes()[0].T.dot(self._to_free())
+        report["jac_error"] = lambda: np.linalg.norm(residual_slopes()[1][:, None] * self._to_free(), axis=0)
+        report["normals"] = lambda: self._active_normals(point, jacobian)
 
     def _to_free(self) -> Array:
         """The matrix that takes a move in x to that of u which comes nearest to it."""

@@ -3,17 +3,16 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fastdfo.methods import minimize
 from fastdfo.methods.compose import Best, begun
-from fastdfo.protocol import Outcome, Problem, Request, Solve, Steps
-from fastdfo.protocol.batches import Array, Points, Probes
+from fastdfo.methods.domain.frame import Frame
+from fastdfo.protocol import Outcome, Problem, Solve, Steps
+from fastdfo.protocol.batches import Array
 from fastdfo.protocol.evaluation import stack_outputs
-from fastdfo.protocol.parts import DERIVATIVES
 from fastdfo.protocol.status import SUCCESSES, Status
 
 POLISH_RADIUS = 0.01  # in widths of the box
@@ -35,33 +34,17 @@ def descend(
     values = [point.value for point in known]
     posed = dataclasses.replace(
         problem,
-        x0=np.clip(best.x, problem.lower, problem.upper) / width,  # rounding can leave it just outside
-        domain=problem.domain.in_units(width),
+        x0=best.x,
         rng=np.random.default_rng(problem.rng.integers(2**63)),
         initial_radius=radius,
         scaled=True,
-        known=(np.array([point.x for point in known]) / width, np.array(values)) if known else None,
+        known=(np.array([point.x for point in known]), np.array(values)) if known else None,
         known_outputs=stack_outputs(values),
         tally=None,
         report={} if report is None else report,
     )
-    return best.relay(begun(local(posed)), partial(_stretch, width), best.value)
-
-
-def derivatives_in(report: dict[str, Any], width: Array) -> dict[str, Any]:
-    """What a local fit has reported of its derivatives, in the problem's own variables."""
-
-    def rescaled(name: str) -> Any:
-        found = report[name]() if callable(report[name]) else report[name]
-        return None if found is None else found * (1 / width)
-
-    return {name: partial(rescaled, name) for name in DERIVATIVES if name in report}
-
-
-def _stretch(width: Array, request: Request) -> Request:
-    if isinstance(request, Probes):
-        return Probes(request.base * width, request.indices, request.coordinates * width[request.indices])
-    return Points(request.rows * width) if isinstance(request, Points) else request * width
+    frame = Frame(posed, np.zeros(problem.n), width)
+    return best.relay(begun(local(frame.problem)), frame.place, best.value)
 
 
 def reworded(outcome: Outcome, message: str) -> Outcome:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg import qr
 
 from fastdfo.methods.merit.subproblem import Plan
 from fastdfo.protocol.batches import Array
@@ -10,6 +11,7 @@ from fastdfo.protocol.limits import Limits
 
 LEAST_MARGIN, MARGIN, MOST_MARGIN = 1.2, 2.0, 4.0  # the penalty, over the least that would do
 DRIFT = 4.0
+IMPLIED = 1e-4  # the sine of the angle between a gradient and the others
 FUNNEL = 100.0  # times the first violation, or the first radius
 
 
@@ -72,6 +74,15 @@ class ExactPenalty:
         """Have steps aim that far inside the inequalities."""
         margins = np.minimum(margins, 0.25 * (self._upper - self._lower))
         self.aims = np.array([self._lower + margins, self._upper - margins])
+
+    def release_implied(self, jacobian: Array) -> None:
+        """Have steps ignore each equality that the others imply. The errors in its slopes would pin them."""
+        self.aims = np.array([self._lower, self._upper])
+        lengths = np.linalg.norm(jacobian, axis=1)
+        if (equal := np.flatnonzero((self._lower == self._upper) & (lengths > 0))).size > 1:
+            R, order = qr((jacobian[equal] / lengths[equal, None]).T, mode="r", pivoting=True)
+            implied = equal[order[np.count_nonzero(np.abs(R.diagonal()) > IMPLIED) :]]
+            self.aims[:, implied] = [[-math.inf], [math.inf]]
 
     def reweigh(self, slopes: Array, outputs: Array) -> None:
         """Follow those slopes that have drifted far from what the weights stand for.

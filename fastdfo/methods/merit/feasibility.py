@@ -23,26 +23,29 @@ class Ending(NamedTuple):
     outputs: Array
     jacobian: Array  # of the outputs in u
     merit: ExactPenalty
-    # Either of these may have ended it short of a minimum.
-    is_kinked: bool = False
-    is_hemmed_in: bool = False  # by failures, or by a region that has become very thin
 
 
 def restore_feasibility(problem: Problem, space: Space, noise: Noise, end: Ending) -> Steps[Ending]:
     """Settle the tolerances, and meet them if Newton's method can."""
     u, outputs, limits = end.u, end.outputs, problem.merit.limits
     rounding = ROUNDING * (np.abs(outputs) + np.abs(end.jacobian).dot(np.abs(u) + space.grain(u)))
-    limits.allow(np.maximum(rounding, noise.levels(outputs))[1:])
+    errors = np.maximum(rounding, noise.levels(outputs))
+    limits.allow(errors[1:])
+    return meet_limits(problem, space, end, errors, 0)
+
+
+def meet_limits(problem: Problem, space: Space, end: Ending, errors: Array, misses: int) -> Steps[Ending]:
+    """Newton's method. After each miss it aims farther inside the inequalities, by those errors."""
+    u, outputs, limits = end.u, end.outputs, problem.merit.limits
     slopes = end.jacobian * space.scales
-    merit, misses = ExactPenalty(limits, np.linalg.norm(slopes, axis=1)), 0
+    merit = ExactPenalty(limits, np.linalg.norm(slopes, axis=1))
     slopes[0] = 0.0
     for _ in range(MOST_CORRECTIONS):
         if merit.is_feasible(outputs) or misses == MOST_MISSES:
             break
         violation = merit.violation(outputs)
         radius = min(CORRECTION_RANGE * violation, 1.0)
-        # After a miss, aim inside the inequalities, by more than what rounding or noise may add.
-        merit.keep_clear(misses * np.maximum(rounding, noise.levels(outputs)))
+        merit.keep_clear(misses * errors)
         faces = space.polytope.about(u, np.diag(radius * space.scales))
         plan = plan_step(
             problem.pick,

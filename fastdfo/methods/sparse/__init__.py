@@ -65,7 +65,7 @@ def _solve(model: Model, noise: NoiseLevel, is_noisy: bool) -> Steps[Outcome | S
     except TooDense:
         return TOO_DENSE
     if status == Status.STALLED and screen.dense_method_takes(*model.jacobian.matrix.shape):
-        model.problem.report.pop("jac", None)
+        model.problem.report["jac"] = None
         return [(model.x, model.value)]
     if not noise.given:
         noise.learn(float(model.value), model.noise())

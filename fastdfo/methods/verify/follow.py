@@ -18,6 +18,7 @@ FIRST_RADIUS, NEAR = 1e-3, 1e-3  # in sizes
 TIMID, EMBOLDENING = 0.3, 20.0  # of the gain over n iterations; and the stretch over as many
 FAILURE_SHRINK = 0.3
 TOL_SHARE, PROOF_SLACK = 0.1, 100.0
+MOST_EVENING = 100.0
 PATIENCE = 20  # iterations that gain nothing, beside 2 for each cut
 
 
@@ -39,7 +40,7 @@ class Follower:
             yield from self._descend(metric)
             has_gained, shape, radius = (
                 incumbent.value < before - 10 * self._accuracy(),
-                incumbent.sizes(),
+                self._even_sizes(),
                 FIRST_RADIUS,
             )
             if metric.is_full and has_gained:
@@ -82,7 +83,18 @@ class Follower:
         slope = min(bundle.gentlest_slope(), 1000 * (incumbent.gain + abs(incumbent.value)) or math.inf)
         if slope == math.inf:  # f is flat all round
             return True
-        return bundle.propose(Metric(sizes / math.sqrt(slope))).promise < PROOF_SLACK * self._accuracy()
+        return (
+            bundle.propose(Metric(self._even_sizes() / math.sqrt(slope))).promise
+            < PROOF_SLACK * self._accuracy()
+        )
+
+    def _even_sizes(self) -> Array:
+        """A variable that has hardly moved has a small size, which would hide a way down along it."""
+        sizes, slope = self._incumbent.sizes(), self._bundle.gentlest_slope()
+        if not self._bundle.cuts:
+            return sizes
+        usual = np.median([np.abs(cut.gradient) for cut in self._bundle.cuts], axis=0)
+        return np.clip(np.nan_to_num(slope / usual), sizes, MOST_EVENING * sizes)
 
     def _accuracy(self) -> float:
         """A gain in f that is not worth an iteration."""

@@ -2,7 +2,6 @@
 
 import math
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from fastdfo.protocol.batches import Array, Indices, Points, Probes
 
 FEW_VARIABLES = 16
 LEAST_SIZE = 0.01  # of a variable's magnitude
+NEGLIGIBLE = 1e-6
 RETRIES = 2
 NUDGE = 1e-6  # of a move, to step round a failure that is chance
 ASIDE, NOISE_LINE = 1e-5, 1e-8  # in sizes
@@ -25,15 +25,30 @@ class Incumbent:
         self.problem, self.x, self.value = problem, x, value
         self.first = value  # the first finite value
         self.noise = 0.0
+        self.rounding = 0.0  # of f, through that of x
+        self.measured_sizes: Array | None = None  # by the last survey
+        self.least_gain = math.nan  # that is not negligible, where the kind of problem has its own rule
         self._tested = Best(x, value)  # of the points that tests have tried
         self._step: tuple[Array, Array] | None = None
-        self._value_on_step = math.inf
+        self.value_on_step = math.inf
         self._floors = np.ones(x.size) if problem.scaled else np.minimum(np.abs(problem.x0), 1.0)
         self._floors[self._floors < 1e-150] = 1.0
 
     @property
     def gain(self) -> float:
         return self.first - self.value
+
+    def scale(self) -> float:
+        """What a change in f is measured by. A start that is astronomically high must not set that."""
+        return min(self.gain, max(abs(self.value), 1.0))
+
+    def negligible(self) -> float:
+        """A reduction that is not worth another descent."""
+        least = self.scale() * self.share() if math.isnan(self.least_gain) else self.least_gain
+        return least + 3 * self.noise + 1000 * (self.resolution() - self.noise)
+
+    def share(self) -> float:
+        return max(NEGLIGIBLE, self.problem.tol)
 
     def offer(self, x: Array, value: float) -> bool:
         """Move to x if it is lower, and say whether it was."""
@@ -52,34 +67,41 @@ class Incumbent:
         """Move to the lowest point of any test, if it gains over `margin`. It may be in another valley."""
         return self._tested.value < self.value - margin and self.offer(self._tested.x, self._tested.value)
 
+    def forget_noted(self) -> None:
+        self._tested = Best(self.x, self.value)
+
     def keep_to_step(self, which: Indices, moves: Array) -> bool:
         """Confine those variables to those moves in the next descent, unless the last such gained nothing."""
-        if not self.value < self._value_on_step - 1e-6 * self.gain:
+        if not self.value < self.value_on_step - self.negligible():
             return False
         lower, upper, ends = self.problem.lower.copy(), self.problem.upper.copy(), self.x[which] + moves
         lower[which], upper[which] = np.minimum(self.x[which], ends), np.maximum(self.x[which], ends)
-        self._step, self._value_on_step = (lower, upper), self.value
+        self._step, self.value_on_step = (lower, upper), self.value
         return True
 
-    def restart(self) -> Problem:
-        """The problem for the next descent."""
-        lower, upper = self._step or (self.problem.lower, self.problem.upper)
-        self._step = None
-        return replace(self.problem, x0=self.x, domain=self.problem.domain.within(lower, upper), known=None)
+    def take_step(self) -> tuple[Array, Array] | None:
+        """The bounds that `keep_to_step` has set, once."""
+        step, self._step = self._step, None
+        return step
 
     def magnitudes(self) -> Array:
         """What `tol` is relative to."""
-        return np.maximum(np.abs(self.x), self._floors)
+        return np.maximum(
+            np.abs(self.x),
+            self._floors if self.measured_sizes is None else np.maximum(self._floors, self.measured_sizes),
+        )
 
     def sizes(self) -> Array:
         """How far each variable has come, which no origin changes, kept near its magnitude."""
+        if self.measured_sizes is not None:
+            return self.measured_sizes
         most = self.magnitudes()
         sizes = np.minimum(np.maximum(np.abs(self.x - self.problem.x0), LEAST_SIZE * most), most)
         return np.minimum(sizes, self.problem.upper - self.problem.lower)
 
     def resolution(self) -> float:
         """A change in f that may be only noise or rounding."""
-        return self.noise + ROUNDING * abs(self.value) + 1e-300
+        return self.noise + self.rounding + ROUNDING * abs(self.value) + 1e-300
 
     def clip(self, points: Array) -> Array:
         return np.minimum(np.maximum(points, self.problem.lower), self.problem.upper)

@@ -1,104 +1,189 @@
-"""The check of the point at which a smooth method has ended."""
+"""The tests of the point at which a descent has ended."""
 
-import math
+from collections.abc import Iterable
 from enum import Enum, auto
+from typing import Protocol
 
 import numpy as np
 
+from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.verify import kinks
+from fastdfo.methods.verify.edges import are_own_limits, follow_edge
 from fastdfo.methods.verify.incumbent import Incumbent, fixed_pattern
+from fastdfo.methods.verify.newton import FARTHEST, diagonal_step, search_along
 from fastdfo.methods.verify.saddles import leaves_saddle
-from fastdfo.methods.verify.stairs import leaves_plateau
-from fastdfo.methods.verify.watch import Watch
+from fastdfo.methods.verify.stairs import leaves_plateau, returns_to_start
+from fastdfo.methods.verify.survey import CLEAR, RESIZE, Survey, longest_lengths
 from fastdfo.protocol import Steps
-from fastdfo.protocol.batches import Array, Indices
+from fastdfo.protocol.batches import Array, Probes
 
-OUT_OF_PROPORTION = 100.0
-WORTH_A_RESTART = 1e-6  # of all that was gained
-NO_PRESSURE = 1e-7  # likewise: a bound that the rise over a probe is below does not hold its variable
+Step = tuple[Array, Array]  # the slopes of f, and a step, both in the survey's lengths
+
+MOST_TURNS = 5
+CULPRIT = 0.01  # of the largest rise: the probes that may have been too long
+NO_PRESSURE = 1e-7  # of all that was gained: a bound that the rise over a probe is below holds nothing
+FIRST_IN_NOISE = 0.01  # in sizes
 
 
 class Finding(Enum):
     NOTHING = auto()
-    KINK = auto()  # x is on one
     MORE = auto()  # for another descent to gain
+    AGAIN = auto()  # x has moved to an edge, which a descent would only crawl along
+    KINK = auto()  # x is on one
+    EDGE = auto()  # x is a minimum on the edge of where f fails or jumps
+    BLOCKED = auto()  # x is on such an edge, which could not be followed
 
 
-def inspect(incumbent: Incumbent, watch: Watch) -> Steps[Finding]:
-    """Look for a kink, a plateau and a saddle. A smooth minimum costs at most n + 3 evaluations."""
-    if incumbent.value == math.inf:
+class Subject(Protocol):
+    """What the kinds of problem do differently."""
+
+    def probe(self, probes: Probes) -> Steps[tuple[Array, Array | None]]: ...
+
+    def length_factors(self, survey: Survey) -> Array: ...
+
+    def linearise(self, survey: Survey) -> Steps[tuple[Array, Array] | None]:
+        """Learn from the survey. Returns f's slopes and a step, if it knows one better than diagonal."""
+
+
+def inspect(incumbent: Incumbent, subject: Subject, trail: Array) -> Steps[Finding]:
+    """Look for a kink, an edge, a slope, a plateau and a saddle. A smooth minimum costs about 2n + 3."""
+    if incumbent.noise and (yield from kinks.is_at_kink_in_noise(incumbent)):
+        return Finding.KINK
+    if (measured := (yield from _measure(incumbent, subject))) is None:
+        return Finding.KINK
+    survey, newton = measured
+    slopes, curvatures = survey.parabolas()
+    if not incumbent.noise and (
+        finding := (yield from _inspect_edges(incumbent, survey, slopes, curvatures))
+    ):
+        return finding
+    steps = filter(None, (newton, (slopes, diagonal_step(incumbent, survey, slopes, curvatures))))
+    finding = yield from _inspect_slopes(incumbent, survey, steps)
+    if (yield from _leaves_plateau(incumbent, survey)) or finding:
+        return finding or Finding.MORE
+    if incumbent.noise:
         return Finding.NOTHING
-    x, lower, upper = incumbent.x, incumbent.problem.lower, incumbent.problem.upper
-    moves = kinks.reach_of(incumbent) * fixed_pattern(x.size)
-    is_held = np.minimum(x - lower, upper - x) < np.abs(moves)
-    incumbent.noise = 0.0
-    rise = yield from kinks.rise_of_bowl(incumbent, moves * ~is_held)
-    is_noisy = not rise and bool(incumbent.problem.report.get("noise"))
-    if is_noisy:
-        if (yield from kinks.is_at_kink_in_noise(incumbent)):
-            return Finding.KINK
-    elif rise is None and (yield from kinks.crosses_kink(incumbent, moves * ~is_held)):
+    closed = np.flatnonzero(survey.closed.any(axis=0))
+    if (
+        yield from kinks.is_kinked_corner(incumbent, closed, survey.moves[0, closed], survey.rises[0, closed])
+    ):
         return Finding.KINK
-
-    # Each variable alone, and against that line, in case x is on the very edge of a step.
-    is_known = watch.is_felt & ~is_held if rise is not None else np.zeros(x.size, bool)
-    if x.size == 1 and rise:
-        is_known[0] = True
-    which = (~is_known).nonzero()[0]
-    moves, values = yield from incumbent.probe(
-        x, which, (incumbent.inwards(-moves) if is_held.any() else -moves)[which]
+    is_pressed = survey.is_held & (
+        survey.rises[0] >= NO_PRESSURE * (incumbent.scale() + abs(incumbent.value))
     )
-    rises, held = values - incumbent.value, is_held[which]
-    if not is_noisy and (yield from kinks.is_kinked_corner(incumbent, which[held], moves[held], rises[held])):
-        return Finding.KINK
-    if rise is None and not is_noisy:
-        may_be_edge = ~held & (rises != 0)
-    else:
-        may_be_edge = ~held & (
-            np.abs(rises) > OUT_OF_PROPORTION * (abs(rise or 0.0) + incumbent.resolution())
-        )
-    if may_be_edge.any():
-        yield from _turn_to_flat_side(incumbent, which, moves, rises, may_be_edge.nonzero()[0])
-    if (yield from _takes_lower_probe(incumbent, which, moves, rises)):
+    is_free = ~is_pressed & ~survey.blocked.any(axis=0) & (survey.moves[0] != 0)
+    if (yield from leaves_saddle(incumbent, is_free, trail)):
         return Finding.MORE
-    is_flat = (rises == 0) & (moves != 0)
-    if (yield from leaves_plateau(incumbent, which[is_flat], moves[is_flat])):
-        return Finding.MORE
+    return Finding.EDGE if _presses_on_edge(incumbent, survey, slopes, curvatures) else Finding.NOTHING
+
+
+def _measure(incumbent: Incumbent, subject: Subject) -> Steps[tuple[Survey, Step | None] | None]:
+    """Survey f, at lengths over which it is a parabola. Returns None at a kink."""
+    share, problem = kinks.reach_share(incumbent), incumbent.problem
+    lengths = (max(share, FIRST_IN_NOISE) if incumbent.noise else share) * incumbent.sizes()
+    survey, which = Survey(incumbent, subject.probe, lengths), np.arange(lengths.size)
+    for turn in range(MOST_TURNS):
+        yield from survey.take(subject.length_factors, which)
+        yield from survey.find_jumps()
+        newton = yield from subject.linearise(survey)
+        slopes, curvatures = survey.parabolas()
+        through_x = ROUNDING * float(np.abs(slopes / survey.lengths).dot(np.abs(survey.x)))
+        incumbent.rounding = max(incumbent.rounding, through_x)
+        if incumbent.noise:
+            break
+        is_open = ~survey.is_held & ~survey.is_unknown & (survey.rises != 0).all(axis=0)
+        pattern, rises = fixed_pattern(slopes.size) * is_open, np.abs(survey.rises).max(axis=0)
+        # Probes that had to be shortened may now stop short of a kink.
+        if (
+            not turn
+            and survey.was_shortened.any()
+            and (yield from kinks.crosses_kink(incumbent, pattern * lengths))
+        ):
+            return None
+        incumbent.measured_sizes = np.minimum(survey.lengths / share, problem.upper - problem.lower)
+        move, size = pattern * survey.lengths, float(rises[is_open].sum())
+        if (yield from kinks.is_parabola(incumbent, move, float(slopes.dot(pattern)), size)):
+            factors = _lengthen_slopes(incumbent, survey, slopes, curvatures)
+        elif (yield from kinks.crosses_kink(incumbent, move)):
+            return None
+        else:
+            factors = np.where(is_open & (rises >= CULPRIT * rises[is_open].max()), 1 / RESIZE, 1.0)
+        if turn == MOST_TURNS - 1 or not (which := survey.resize(factors)).size:
+            break
+    return survey, newton
+
+
+def _lengthen_slopes(incumbent: Incumbent, survey: Survey, slopes: Array, curvatures: Array) -> Array:
+    """A variable that is free to go down a straight slope is far larger than it has seemed."""
+    below, above = survey.closed | survey.blocked
+    is_straight = np.abs(slopes) > 0.1 * FARTHEST * (
+        np.abs(curvatures) + incumbent.resolution() / FARTHEST**0.5
+    )
+    is_straight &= ~np.where(slopes > 0, below, above) & ~survey.was_shortened
+    room = longest_lengths(incumbent) / survey.lengths
+    return np.where(is_straight & (room > 10 * RESIZE), np.minimum(room / RESIZE, RESIZE**2), 1.0)
+
+
+def _inspect_slopes(incumbent: Incumbent, survey: Survey, steps: Iterable[Step]) -> Steps[Finding | None]:
+    """Search each step, move to the lowest point if that gains, and see what stopped its search."""
+    searches = []
+    for slopes, step in steps:
+        searches.append((yield from search_along(incumbent, survey, slopes, step)))
+    found = min(searches, key=lambda found: found.value)
+    if not incumbent.value - found.value > incumbent.negligible():
+        return None
+    incumbent.offer(found.x, found.value)
+    if found.has_met_failure:
+        return Finding.AGAIN
+    is_kink = found.beyond is not None and (yield from kinks.crosses_kink(incumbent, found.beyond))
+    return Finding.KINK if is_kink else Finding.MORE
+
+
+def _leaves_plateau(incumbent: Incumbent, survey: Survey) -> Steps[bool]:
+    is_level = (survey.rises == 0) & (survey.moves != 0)
+    which = np.flatnonzero(is_level.any(axis=0))
+    moves = survey.moves[is_level.argmax(axis=0)[which], which]
+    slopes, curvatures = np.abs(survey.parabolas())
+    is_faint = (slopes + curvatures < CLEAR * incumbent.resolution()) | (
+        (slopes > 10 * curvatures) & (FARTHEST * slopes < incumbent.negligible())
+    )
+    if (yield from returns_to_start(incumbent, np.flatnonzero(is_faint | is_level.any(axis=0)))) or (
+        yield from leaves_plateau(incumbent, which, moves)
+    ):
+        return True
     # The edge of a step may have stopped the other variables short.
-    is_mixed = rise is None and 0 < np.count_nonzero(is_flat) < x.size
-    if is_mixed and incumbent.keep_to_step(which[is_flat], moves[is_flat]):
+    is_on_edge = (survey.rises[:, which] > 1e5 * incumbent.resolution()).any()
+    return bool(is_on_edge and which.size < survey.x.size and incumbent.keep_to_step(which, moves))
+
+
+def _presses_on_edge(incumbent: Incumbent, survey: Survey, slopes: Array, curvatures: Array) -> bool:
+    """An edge matters only if f would fall well beyond it."""
+    towards = np.where(slopes > 0, survey.blocked[0], survey.blocked[1])
+    falls = slopes * slopes / (2 * np.abs(curvatures) + np.abs(slopes) / FARTHEST + 1e-300)
+    return bool(falls[towards].sum() > incumbent.negligible())
+
+
+def _inspect_edges(
+    incumbent: Incumbent, survey: Survey, slopes: Array, curvatures: Array
+) -> Steps[Finding | None]:
+    """None if each edge that matters limits one variable, as a bound does."""
+    if survey.is_unknown.any():
+        return Finding.BLOCKED
+    if not _presses_on_edge(incumbent, survey, slopes, curvatures):
+        return None
+    before = incumbent.value
+    is_slanted = not (yield from are_own_limits(incumbent, survey, slopes))
+    if is_slanted and (yield from follow_edge(incumbent, survey, curvatures)):
+        return Finding.EDGE
+    if before - incumbent.value > incumbent.negligible():
         return Finding.MORE
-    is_held[which[rises < NO_PRESSURE * (incumbent.gain + abs(incumbent.value))]] = False
-    is_held[which[moves == 0]] = True
-    if not is_noisy and (yield from leaves_saddle(incumbent, ~is_held, watch.trail)):
-        return Finding.MORE
-    return Finding.NOTHING
+    return Finding.BLOCKED if is_slanted else None
 
 
 def leaves_steps(incumbent: Incumbent) -> Steps[bool]:
     """At a minimum on a kink, some other variables may yet be on a plateau."""
-    which, reach = np.arange(incumbent.x.size), kinks.reach_of(incumbent)
+    which, reach = np.arange(incumbent.x.size), kinks.reach_share(incumbent) * incumbent.sizes()
     moves, values = yield from incumbent.probe(incumbent.x, np.tile(which, 2), np.append(reach, -reach))
     is_flat = (values == incumbent.value) & (moves != 0)
     which, first = np.unique(np.tile(which, 2)[is_flat], return_index=True)
     return (yield from leaves_plateau(incumbent, which, moves[is_flat][first]))
-
-
-def _turn_to_flat_side(
-    incumbent: Incumbent, which: Indices, moves: Array, rises: Array, some: Indices
-) -> Steps[None]:
-    """Probe some of the variables the other way too, and keep that probe if it is the lower."""
-    turned, values = yield from incumbent.probe(incumbent.x, which[some], -moves[some])
-    is_lower = values - incumbent.value < rises[some]
-    moves[some[is_lower]], rises[some[is_lower]] = turned[is_lower], values[is_lower] - incumbent.value
-
-
-def _takes_lower_probe(incumbent: Incumbent, which: Indices, moves: Array, rises: Array) -> Steps[bool]:
-    share = max(WORTH_A_RESTART, incumbent.problem.tol)
-    if not which.size or not -rises.min() > share * incumbent.gain + 1000 * incumbent.resolution():
-        return False
-    move, k = np.zeros(incumbent.x.size), rises.argmin()
-    move[which[k]] = moves[k]
-    incumbent.offer(incumbent.clip(incumbent.x + move), incumbent.value + float(rises[k]))
-    yield from incumbent.descend_along(move)
-    return True

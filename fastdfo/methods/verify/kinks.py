@@ -69,24 +69,25 @@ def _closes_in(incumbent: Incumbent, move: Array, values: list[float]) -> Steps[
     return False
 
 
-def reach_of(incumbent: Incumbent) -> Array:
-    """A short move, but longer than the error that `tol` allows."""
-    return min(max(REACH, 100 * incumbent.problem.tol), LONGEST_REACH) * incumbent.sizes()
+def reach_share(incumbent: Incumbent) -> float:
+    """Of each variable's size: a short move, but longer than the error that `tol` allows."""
+    return min(max(REACH, 100 * incumbent.problem.tol), LONGEST_REACH)
 
 
-def rise_of_bowl(incumbent: Incumbent, move: Array) -> Steps[float | None]:
-    """The rise of f over `move`, if it goes with the square of the distance, as from a smooth minimum."""
+def is_parabola(incumbent: Incumbent, move: Array, slope: float, size: float) -> Steps[bool]:
+    """Whether f leaves that slope along `move` with the square of the distance. `size` is a usual rise."""
     if not move.any():
-        return 0.0
+        return True
     near, far = yield from incumbent.along(incumbent.x, move, [SHORT, 1.0])
-    rise, short_rise = far - incumbent.value, near - incumbent.value
-    error = abs(short_rise - SHORT * SHORT * rise)
-    return rise if error < MOST_SLOPE * SHORT * abs(rise) + 10 * incumbent.resolution() else None
+    rise, short_rise = far - incumbent.value - slope, near - incumbent.value - SHORT * slope
+    allowed = (
+        MOST_SLOPE * SHORT * (abs(rise) + 0.01 * size) + 10 * math.sqrt(move.size) * incumbent.resolution()
+    )
+    return bool(abs(short_rise - SHORT * SHORT * rise) < allowed) or far + near == math.inf
 
 
 def is_at_kink_in_noise(incumbent: Incumbent) -> Steps[bool]:
     """A kink can pass for noise. Look on the shortest line that rises by more than the true noise."""
-    yield from incumbent.step_aside()
     x, sizes, lower, upper = incumbent.x, incumbent.sizes(), incumbent.problem.lower, incumbent.problem.upper
     pattern, room = fixed_pattern(x.size), np.minimum(x - lower, upper - x)
     for reach in (REACH, 1e-3, 1e-2, 0.1, 1.0):

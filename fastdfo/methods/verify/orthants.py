@@ -159,13 +159,14 @@ class Orthants:
     def _is_minimum(self) -> Steps[bool]:
         """No axis leads down. That is enough unless some kink involves several variables."""
         incumbent, x = self._incumbent, self._incumbent.x
-        moves = kinks.reach_of(incumbent) * random_pattern(incumbent.problem)
+        moves = kinks.reach_share(incumbent) * incumbent.sizes() * random_pattern(incumbent.problem)
         rooms = np.fmin(
             np.abs(x - self._kinks), np.minimum(x - incumbent.problem.lower, incumbent.problem.upper - x)
         )
         is_stopped = rooms < np.abs(moves)
-        if (yield from kinks.rise_of_bowl(incumbent, moves * ~is_stopped)) is None and (
-            yield from kinks.crosses_kink(incumbent, moves * ~is_stopped)
+        free = moves * ~is_stopped
+        if not (yield from kinks.is_parabola(incumbent, free, 0.0, 0.0)) and (
+            yield from kinks.crosses_kink(incumbent, free)
         ):
             return False
         which = np.flatnonzero(rooms == 0)

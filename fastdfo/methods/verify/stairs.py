@@ -5,13 +5,13 @@ import numpy as np
 from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.verify.incumbent import Incumbent
 from fastdfo.protocol import ITERATION, Steps
-from fastdfo.protocol.batches import Array, Indices
+from fastdfo.protocol.batches import Array, Indices, Probes
 
 WIDENING = 8.0
 # A move within twice the distance to an edge lands on the next step. The last move that changed nothing may
 # have met a step of the same height beyond the minimum.
 LOOKS_BACK = (1 / 2, 1 / 4, 1 / 16, 1 / 32)
-FARTHEST = 100.0  # in magnitudes
+FAR, FARTHEST = 100.0, 1e5  # in magnitudes
 LEAST_STEP = 1e5 * ROUNDING  # of f
 NEAR, USUAL = 0.01, 0.7  # likewise
 WORTH_A_STEP = 1e-7  # of f, or of all that was gained
@@ -33,9 +33,27 @@ def leaves_plateau(incumbent: Incumbent, which: Indices, moves: Array) -> Steps[
     return _has_gained(incumbent, before)
 
 
+def returns_to_start(incumbent: Incumbent, which: Indices) -> Steps[bool]:
+    """A long step can throw a variable to where it no longer matters, like a rate whose term has died."""
+    x, start, before = incumbent.x, incumbent.clip(incumbent.problem.x0), incumbent.value
+    if not (which := which[start[which] != x[which]]).size:
+        return False
+    values = yield Probes(x, which, start[which])
+    if (is_lower := values < before).any():
+        alone, together = x.copy(), x.copy()
+        alone[which[values.argmin()]], together[which[is_lower]] = (
+            start[which[values.argmin()]],
+            start[which[is_lower]],
+        )
+        incumbent.offer(alone, float(values.min()))
+        if is_lower.sum() > 1:
+            incumbent.offer(together, (yield together))
+    return incumbent.value < before
+
+
 def _has_gained(incumbent: Incumbent, before: float) -> bool:
     return before - incumbent.value > LEAST_STEP * abs(before) + WORTH_A_STEP * min(
-        incumbent.gain, abs(before)
+        incumbent.scale(), abs(before)
     )
 
 
@@ -48,7 +66,9 @@ def _matter_together(incumbent: Incumbent, which: Indices) -> Steps[bool]:
         signs = np.vstack([signs, incumbent.problem.rng.uniform(-1, 1, (RANDOM_SIGNS, which.size))])
     before = incumbent.value
     if not (yield from _move_together(incumbent, which, USUAL * signs)):
-        return (yield from _move_together(incumbent, which, FARTHEST * signs[:1]))
+        return (yield from _move_together(incumbent, which, FAR * signs[:1])) or (
+            yield from _move_together(incumbent, which, FARTHEST * signs[:1])
+        )
     if incumbent.value == before and which.size > 1:
         yield from _move_together(incumbent, which, NEAR * signs)
     return True

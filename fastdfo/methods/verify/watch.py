@@ -1,4 +1,4 @@
-"""Relaying a smooth method, and noticing from its points when it has met a kink."""
+"""Watching a smooth method, and noticing from its points when it has met a kink."""
 
 import math
 from collections import deque
@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.blas import dasum
 
-from fastdfo.methods.compose import Pause, observe
+from fastdfo.methods.compose import Pause
 from fastdfo.methods.verify.incumbent import FEW_VARIABLES, Incumbent
 from fastdfo.methods.verify.kinks import VISIBLE, crosses_kink
-from fastdfo.protocol import Outcome, Steps
+from fastdfo.methods.verify.stints import Stints
+from fastdfo.protocol import Steps
 from fastdfo.protocol.batches import Array, Batch, Probes
 
 LONGEST_WINDOW = 8
@@ -30,9 +31,9 @@ class Watch:
 
     def __init__(self, incumbent: Incumbent, *, may_interrupt: bool) -> None:
         n = incumbent.x.size
-        self.start_value = incumbent.value
+        self.start_value, self.is_suspect = incumbent.value, False
+        self.stints = Stints(n, incumbent.problem.batch_size, incumbent.value)
         self.misses: deque[Array] = deque(maxlen=2 * n if n <= FEW_VARIABLES else LONGEST_WINDOW)
-        self.is_felt = np.zeros(n, bool)  # whether a tiny move of the variable has changed f
         self.trail = np.zeros(n)  # each variable's distance from its start, summed over some moments
         self._incumbent, self._may_interrupt = incumbent, may_interrupt
         self._weights = 1 / incumbent.magnitudes()
@@ -42,32 +43,27 @@ class Watch:
         self._period, self._snapshots = PERIOD + PERIOD_FOR_EACH * n, SNAPSHOTS
         self._evaluations, self._missed_value = 0, math.inf
 
-    def relay(self, steps: Steps[Outcome]) -> Steps[Outcome | None]:
-        """Run a method that awaits the value at the incumbent. Returns None if it is dropped at a kink."""
-        answer = self._incumbent.value
-        while True:
-            try:
-                return (yield from observe(steps, self._note, answer))
-            except Pause as pause:
-                answer = pause.answer
-            if (yield from self._incumbent.noting(self._finds_kink())):
-                return None
-
-    def _note(self, asked: Any, answer: Any) -> Any:
-        incumbent = self._incumbent
+    def note(self, asked: Any, answer: Any) -> Any:
+        """It serves `observe`, and pauses when a stint has ended or it `is_suspect`."""
+        incumbent, stints = self._incumbent, self.stints
         if type(asked) is not np.ndarray:
-            if len(asked) and self._note_batch(asked, answer):
-                raise Pause(answer)
-        elif answer < incumbent.value:
-            incumbent.offer(asked.copy(), answer)
-        elif incumbent.value < answer < math.inf and self._note_miss(asked, answer):
+            stints.left -= len(asked)
+            self.is_suspect = len(asked) > 0 and self._note_batch(asked, answer)
+        else:
+            stints.left -= 1
+            if answer < incumbent.value:
+                incumbent.offer(asked.copy(), answer)
+            elif incumbent.value < answer < math.inf:
+                self.is_suspect = self._note_miss(asked, answer)
+        if self.is_suspect or stints.left <= 0:
             raise Pause(answer)
         return answer
 
     def _note_batch(self, batch: Batch, values: Array) -> bool:
         incumbent, lowest, is_suspect = self._incumbent, int(values.argmin()), False
         if isinstance(batch, Probes) and incumbent.x.size > FEW_VARIABLES:
-            self._note_probes(batch, values)
+            self._evaluations += len(batch)
+            self.trail += np.abs(batch.base - incumbent.problem.x0)
         # The probes of a gradient gain next to nothing, and the method does not move to them.
         is_tiny = isinstance(batch, Probes) and self._are_tiny(batch.take(slice(lowest, lowest + 1)))[0]
         if values[lowest] < incumbent.value and not (is_tiny and incumbent.value < math.inf):
@@ -81,17 +77,6 @@ class Watch:
     def _are_tiny(self, probes: Probes) -> NDArray[np.bool_]:
         which = probes.indices
         return np.abs(probes.coordinates - probes.base[which]) * self._weights[which] < TINY_PROBE
-
-    def _note_probes(self, probes: Probes, values: Array) -> None:
-        incumbent = self._incumbent
-        self._evaluations += len(probes)
-        self.trail += np.abs(probes.base - incumbent.problem.x0)
-        if np.array_equal(probes.base, incumbent.x):
-            changes, most = (
-                np.abs(values - incumbent.value),
-                TINY_PROBE * (incumbent.gain + abs(incumbent.value)),
-            )
-            self.is_felt[probes.indices] = (changes > 0) & (changes < most) & self._are_tiny(probes)
 
     def _note_miss(self, point: Array, value: float) -> bool:
         """Returns whether it is time for a test."""
@@ -130,8 +115,8 @@ class Watch:
         is_held = (x == problem.lower) | (x == problem.upper)
         return bool(is_held.any() and np.array(self.misses)[-self._window :, is_held].any())
 
-    def _finds_kink(self) -> Steps[bool]:
-        incumbent = self._incumbent
+    def finds_kink(self) -> Steps[bool]:
+        incumbent, self.is_suspect = self._incumbent, False
         if (given := incumbent.problem.noise) is not None:
             incumbent.noise = given.absolute + given.relative * abs(incumbent.value)
         if self._missed_value - incumbent.value < VISIBLE * incumbent.problem.report.get("noise", 0.0):

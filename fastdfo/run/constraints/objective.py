@@ -22,6 +22,8 @@ from fastdfo.run.objective import Objective
 from fastdfo.run.result import Result
 from fastdfo.run.variables import Variables
 
+MOST_NAMED = 3
+
 
 class ConstrainedObjective(Objective):
     """Another objective under constraints. The nonlinear ones' values follow its outputs, end to end."""
@@ -157,7 +159,8 @@ class ConstrainedObjective(Objective):
         if not best < math.inf:
             result.update(x=self._start.copy(), maxcv=math.nan)
         else:
-            best = self._choose_again(result, best) if self._limits.is_revised else best
+            is_open = self._limits.is_revised or self.rank(best)[0]
+            best = self._choose_again(result, best) if is_open else best
             self._judge_feasibility(result, best)
         if isinstance(best, Evaluation):
             best = Evaluation(best, best.outputs[: self._inner.output_count or 0])
@@ -174,21 +177,46 @@ class ConstrainedObjective(Objective):
             result.update(success=False, status=Status.INFEASIBLE, message=MESSAGES[Status.INFEASIBLE])
         elif result.status is not Status.INFEASIBLE:
             result["message"] += " No feasible point was found, so x is the least infeasible."
+        if isinstance(best, Evaluation):
+            result["message"] += self._name_broken(self._constraints_of(best.outputs))
+
+    def _name_broken(self, values: Array) -> str:
+        excess, sizes = self._limits.excess(values), self._part_sizes or []
+        names = [
+            part.name if size == 1 else f"value {k} of {part.name}"
+            for part, size in zip(self._parts, sizes, strict=True)
+            for k in range(size)
+        ]
+        broken = np.flatnonzero(excess > self._limits.tolerance)
+        listed = ", ".join(f"{names[k]} by {excess[k]:.3g}" for k in broken[:MOST_NAMED])
+        rest = f" and {broken.size - MOST_NAMED:,} more" if broken.size > MOST_NAMED else ""
+        return f" It breaks {listed}{rest}."
 
     def _choose_again(self, result: Result, best: float) -> float:
-        """Set the result to the best point by the last tolerances, which came after most points."""
+        """Set the result to the best point by the last tolerances, and by each constraint's own scale."""
         history = result.history
         tables: list[tuple[Array, Array | None, Callable[[int], Array]]]
         tables = [(history.fun, history.outputs, lambda k: history.x[k])]
         tables += [(known.values, known.outputs, known.points.point) for known in self._known]
-        for values, outputs, point in tables:
-            if outputs is None or not (usable := np.flatnonzero(np.isfinite(values))).size:
+        usable = [
+            (values, outputs, point, np.flatnonzero(np.isfinite(values)))
+            for values, outputs, point in tables
+            if outputs is not None
+        ]
+        if not isinstance(best, Evaluation) or not usable:
+            return best
+        seen = [self._constraints_of(outputs)[rows] for _, outputs, _, rows in usable]
+        scales = self._limits.scales(np.vstack([self._constraints_of(best.outputs), *seen]))
+        lowest = float(self._limits.violations(self._constraints_of(best.outputs), scales)), float(best)
+        for (values, outputs, point, rows), table in zip(usable, seen, strict=True):
+            if not rows.size:
                 continue
-            violations = self._limits.violations(self._constraints_of(outputs)[usable])
-            k = usable[np.lexsort((values[usable], violations))[0]]
-            if self.rank(value := self.restore(values[k], outputs[k])) < self.rank(best):
-                best = value
-                result.update(x=np.array(point(k)), fun=float(value))
+            violations = self._limits.violations(table, scales)
+            first = np.lexsort((values[rows], violations))[0]
+            if (violations[first], values[k := rows[first]]) < lowest:
+                best = self.restore(values[k], outputs[k])
+                lowest = violations[first], best
+                result.update(x=np.array(point(k)), fun=float(best))
         return best
 
 

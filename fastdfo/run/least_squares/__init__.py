@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fastdfo.protocol import checks
 from fastdfo.run.evaluation import run_to_end
 from fastdfo.run.least_squares import arguments
+from fastdfo.run.least_squares.covariance import check_memory
 from fastdfo.run.least_squares.objective import Fit
 from fastdfo.run.result import Result
 from fastdfo.run.settings import Settings, read_settings
@@ -120,6 +121,8 @@ def read_fit_settings(
     wanted = None if covariance is None else checks.flag("covariance", covariance)
     fit = Fit(arguments.read_loss(loss, f_scale), pattern, wanted)
     settings = read_settings(x0, fit, bounds=arguments.read_sides(bounds), **keywords)
+    if wanted:
+        check_memory(settings.x0.size)
     if pattern is not None and pattern.shape[1] != settings.x0.size:
         raise ValueError(
             f"jac_sparsity must have a column for each of the {settings.x0.size:,} variables, "

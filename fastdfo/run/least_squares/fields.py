@@ -11,7 +11,7 @@ from fastdfo.protocol.batches import Array
 from fastdfo.protocol.losses import Loss
 from fastdfo.protocol.parts import DERIVATIVES
 from fastdfo.protocol.status import Status
-from fastdfo.run.least_squares.covariance import estimate_covariance, is_cheap
+from fastdfo.run.least_squares.covariance import invert_gram, is_cheap, residual_variance
 from fastdfo.run.result import Result
 from fastdfo.run.variables import Variables
 
@@ -34,12 +34,16 @@ def add_fields(
             return
         # As in SciPy, the rows are weighted so that jac.T @ jac is the Gauss-Newton matrix of the cost.
         weights = np.sqrt(np.maximum(loss.derivatives(residuals)[1], ROUNDING))
-        jac = _rescaled(jac, weights, 1 / variables.scale)
-        result["jac"] = _with_fixed_columns(jac, variables)
-        if is_cheap(*jac.shape) if wanted is None else wanted:
-            errors = error() * weights.max() / variables.scale if error else np.zeros(jac.shape[1])
+        result["jac"] = _with_fixed_columns(_rescaled(jac, weights, 1 / variables.scale), variables)
+        if not (is_cheap(*jac.shape) if wanted is None else wanted):
+            return
+        jac = _rescaled(jac, np.ones(weights.size), 1 / variables.scale)
+        errors = error() / variables.scale if error else np.zeros(jac.shape[1])
+        try:
             tangents = _tangents(normals() / variables.scale, jac) if normals else None
-            _add_covariance(result, jac, errors, tangents, variables)
+            _add_covariance(result, jac, errors, tangents, loss, variables)
+        except MemoryError:
+            result.update(covariance=None, message=f"{result.message} The covariance did not fit in memory.")
 
 
 def _rescaled(jac: Any, rows: Array, columns: Array) -> Any:
@@ -71,16 +75,20 @@ def _tangents(normals: Array, jac: Array) -> Array | None:
 
 
 def _add_covariance(
-    result: Result, jac: Any, errors: Array, tangents: Array | None, variables: Variables
+    result: Result, jac: Any, errors: Array, tangents: Array | None, loss: Loss, variables: Variables
 ) -> None:
-    free = variables.box.free
+    free, (inverse, undetermined) = variables.box.free, invert_gram(jac, errors, tangents)
+    count = free.size if tangents is None else tangents.shape[1]
+    variance = residual_variance(result.fun, loss, count) if count else 0.0
     covariance = result["covariance"] = np.zeros((result.x.size, result.x.size))
-    covariance[np.ix_(free, free)], undetermined = estimate_covariance(jac, errors, result.cost, tangents)
+    covariance[np.ix_(free, free)] = np.where(
+        np.isinf(inverse) | np.isinf(variance), np.inf, inverse * variance
+    )
     if result.status not in (Status.CONVERGED, Status.NOISE_LIMIT):
         return
     if undetermined.any():
         names = [f"x[{i}]" for i in free[undetermined][:5]]
         rest = f" and {undetermined.sum() - 5:,} more" if undetermined.sum() > 5 else ""
         result.message += f" The data do not determine {', '.join(names)}{rest}."
-    elif jac.shape[0] <= (free.size if tangents is None else tangents.shape[1]):
+    elif jac.shape[0] <= count:
         result.message += " The covariance is infinite, since it needs more residuals than parameters."

@@ -15,6 +15,7 @@ from fastdfo.protocol.losses import LOSSES, Loss
 from fastdfo.protocol.parts import Merit, Outputs
 from fastdfo.run.earlier import read_known
 from fastdfo.run.journal.errors import JournalError
+from fastdfo.run.least_squares.bad_data import BadData
 from fastdfo.run.least_squares.fields import add_fields
 from fastdfo.run.objective import Objective
 from fastdfo.run.result import Result
@@ -37,6 +38,7 @@ class Fit(Objective):
         self._size: int = self.output_count or 0
         self._witness = "jac_sparsity has"
         self._outputs = Outputs(self._size)
+        self._bad_data: BadData | None = BadData()
 
     def arguments(self) -> tuple[Any, ...]:
         # A loss that is a function has no name that lasts, but the costs in the journal stand for it.
@@ -97,17 +99,25 @@ class Fit(Objective):
     def conclude(self, result: Result, best: float) -> None:
         residuals = best.outputs.copy() if isinstance(best, Evaluation) else np.full(self._size, math.nan)
         add_fields(result, residuals, self._loss, self._variables, self._covariance)
+        if self._bad_data is not None and (note := self._bad_data.describe()):
+            result["message"] += f" {note}"
 
     def _evaluation(self, residuals: Array, source: str) -> float:
         """A failure is NaN, and may have any length: a lone NaN will do."""
         if residuals.size != self._size or not self._size:
             if not np.isfinite(residuals).all():
-                return math.nan
+                return self._failure(residuals)
             self._learn_size(residuals.size, source)
         cost = self._loss.cost(residuals)
         # A bounded loss gives an infinite residual a finite cost.
         if math.isfinite(cost) and (self._loss.is_linear or np.isfinite(residuals).all()):
+            self._bad_data = None
             return Evaluation(cost, residuals)
+        return self._failure(residuals)
+
+    def _failure(self, residuals: Array) -> float:
+        if self._bad_data is not None:
+            self._bad_data.note(residuals)
         return math.nan
 
     def _learn_size(self, size: int, source: str) -> None:

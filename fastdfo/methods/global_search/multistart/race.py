@@ -8,12 +8,13 @@ import numpy as np
 
 from fastdfo.methods.compose import Best, advance_together
 from fastdfo.methods.domain.projection import projection
-from fastdfo.methods.global_search.local import derivatives_in, descend
+from fastdfo.methods.global_search.local import descend
 from fastdfo.methods.global_search.multistart.basins import SAME, Basins, is_located
 from fastdfo.methods.global_search.multistart.search import Search
 from fastdfo.methods.global_search.multistart.starts import MOST_KEPT, Starts
 from fastdfo.methods.global_search.region import box_around
 from fastdfo.protocol import ITERATION, Outcome, Problem, Solve, Steps, rank
+from fastdfo.protocol.parts import DERIVATIVES
 
 RADIUS = 0.2  # of a search's first steps, in widths of the box: wide enough to stride over ripples
 FIRST_SAMPLES = 1.5  # for each of n + 1; every later start adds n + 1 scattered ones
@@ -158,4 +159,5 @@ class Race:
         self._problem.report["minima"] = self._problem.to_user(points)
         self._problem.report["minima_fun"] = np.array([minimum.value for minimum in minima])
         if self._problem.merit.is_fit and self.basins.searches:
-            self._problem.report.update(derivatives_in(self.basins.leader.report, self._box.width))
+            found = self.basins.leader.report
+            self._problem.report.update({name: found[name] for name in DERIVATIVES if name in found})

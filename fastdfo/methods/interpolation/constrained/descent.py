@@ -8,20 +8,20 @@ import numpy as np
 from fastdfo.methods.domain.space import Space, is_sentinel
 from fastdfo.methods.estimate.output_noise import Noise
 from fastdfo.methods.interpolation.constrained.gauge import OutputGauge
-from fastdfo.methods.interpolation.constrained.kink_watch import KinkWatch
 from fastdfo.methods.interpolation.constrained.models import Models
 from fastdfo.methods.interpolation.constrained.planner import Planner
 from fastdfo.methods.interpolation.loop import CONVERGED, NOISE_SLACK, SHORT_STEP, VISIBLE, Descent
 from fastdfo.methods.interpolation.radius import SINGLY
 from fastdfo.methods.merit.exact_penalty import ExactPenalty
-from fastdfo.methods.merit.feasibility import Ending
+from fastdfo.methods.merit.feasibility import Ending, meet_limits
 from fastdfo.methods.merit.subproblem import Plan
 from fastdfo.protocol import Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array
 from fastdfo.protocol.status import Status
 
 MOST_SWAPS = 3
-MOST_SKEW = 1e6  # of the region: across a thinner one, rounding may hide a slope
+PATIENCE = 10  # evaluations with no better feasible point, beside one for each variable
+AT_REST = 0.01  # of the reduction that `tol` allows
 STEEP = 300.0  # in noise levels: the region need not grow once f changes across it by this much
 
 
@@ -42,17 +42,15 @@ class ConstrainedDescent(Descent):
         )
         self._gauge = OutputGauge(space, noise, models, self._merit)
         super().__init__(problem, models, self._gauge, problem.tol)
-        self._planner, self._kinks = Planner(problem, space, models, self._merit), KinkWatch(models, self.tol)
+        self._planner = Planner(problem, space, models, self._merit)
         self._unshaped = 0  # points since the region was last reshaped
         self._latest_row = 0
+        self._patience = PATIENCE + float(models.n + 2 * self.round_size)
 
     def run(self) -> Steps[Ending]:
         outcome, models = (yield from self.steps()), self._models
-        is_kinked = outcome.status is Status.CONVERGED and self._kinks.is_kinked
-        is_thin = np.linalg.cond(models.frame[0] / np.abs(models.frame[0]).max(axis=0)) > MOST_SKEW
-        is_hemmed_in = self.failures.are_near() or bool(is_thin)
         u, outputs = models.centre.copy(), models.outputs[0].copy()
-        return Ending(outcome, u, outputs, models.jacobian, self._merit, is_kinked, is_hemmed_in)
+        return Ending(outcome, u, outputs, models.jacobian, self._merit)
 
     def _propose(self) -> Outcome | None:
         models, merit = self._models, self._merit
@@ -60,10 +58,11 @@ class ConstrainedDescent(Descent):
             self._unshaped = 0
             models.reshape(merit.importance(self._plan, models.outputs[0]))
         plan = self._plan = self._find_plan()
-        self._kinks.note(plan, width := models.relative_width())
         if self._space.has_run_away(models.centre):
             return Outcome(Status.UNBOUNDED)
-        if not width > self.tol:
+        if self._space.has_found_switch:  # which has spoilt the models
+            return Outcome(Status.STALLED)
+        if not models.relative_width() > self.tol:
             return CONVERGED
         self.step, self.length, self.predicted = plan.step, plan.length, merit.predicted_reduction(plan)
         self.level = float(np.abs(plan.multipliers).dot(models.noise)) if models.is_noisy else 0.0
@@ -102,6 +101,37 @@ class ConstrainedDescent(Descent):
         curving = float(np.abs(self._plan.multipliers.dot(models.H.diagonal(0, 1, 2))).mean())
         floor = math.sqrt(VISIBLE * self.level / (curving + 1e-300))
         return floor if models.sizes[0] < STEEP * self.level else min(floor, 1.0)
+
+    def _at_rest(self) -> Outcome | None:
+        """A fit's steps converge long before the region has shrunk to `tol`."""
+        outputs = self._models.outputs[0]
+        is_spent = (
+            self.is_short
+            and self.problem.merit.is_fit
+            and self.predicted < AT_REST * self.tol * outputs.item(0)
+        )
+        return CONVERGED if is_spent and not self.level and self._merit.is_feasible(outputs) else None
+
+    def _shortcut(self) -> Steps[str] | None:
+        """Steps come to a constraint from outside, but a run that is stopped needs a feasible point."""
+        space, models, merit = self._space, self._models, self._merit
+        if not merit.is_constrained or space.stale < self._patience or self.level:
+            return None
+        space.stale, self._patience = 0, 1.1 * self._patience
+        is_worthwhile = space.best is None or merit.of(models.outputs[0]) < space.best.outputs[0]
+        is_near = np.all(np.abs(merit.excess(models.outputs[0])) <= models.sizes)
+        return (
+            self._step_inside()
+            if is_worthwhile and is_near and not merit.is_feasible(models.outputs[0])
+            else None
+        )
+
+    def _step_inside(self) -> Steps[str]:
+        models = self._models
+        end = Ending(CONVERGED, models.centre.copy(), models.outputs[0].copy(), models.jacobian, self._merit)
+        yield from meet_limits(self.problem, self._space, end, np.abs(self._merit.excess(end.outputs)), 1)
+        self._space.stale = 0
+        return "feasibility"
 
     def _has_poor_geometry(self) -> bool:
         return self._models.has_poor_geometry(self._plan, self._planner.faces)

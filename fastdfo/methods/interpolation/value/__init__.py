@@ -1,6 +1,5 @@
 """The `quadratic` method, for few variables. docs/quadratic.md explains it, and each of its constants."""
 
-from dataclasses import replace
 from functools import partial
 
 from fastdfo.methods.estimate.finite_start import FLAT
@@ -12,7 +11,6 @@ from fastdfo.methods.interpolation.value.start import first_model
 from fastdfo.protocol import Outcome, Problem, Steps
 from fastdfo.protocol.status import Status
 
-WORTH_A_RESTART = 1e-6  # of all that was gained
 CLEAR_GAIN = 2.0  # in noise levels
 MOST_FRUITLESS = 2  # descents in a row, under noise
 
@@ -36,9 +34,6 @@ def _descend(noise: NoiseLevel, problem: Problem, first: float) -> Steps[Outcome
                 break
             model = yield from look_further(problem, model, may_probe=not has_probed or not fruitless)
             has_probed = True
-        elif gain > WORTH_A_RESTART * (first - model.best) and descent.failures.are_near():
-            # Failures can shrink the radius to nothing short of a minimum. Only a fresh start can tell.
-            model = yield from first_model(replace(problem, x0=model.centre, known=None), model.best, noise)
         else:
             break
     return outcome

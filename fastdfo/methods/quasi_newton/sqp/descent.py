@@ -23,7 +23,6 @@ LEAST_CURVATURE = 0.1  # of the mean
 TILT = 1e-2
 DAMPING = 0.2  # Powell's: the least share of its curvature that a direction keeps in an update
 GREAT_CHANGE = 0.5  # the scatter of the logarithms of the curvatures, from one survey to the next
-FAINT_GAIN = 1e-8  # of all that was gained
 
 
 class SQP:
@@ -49,15 +48,18 @@ class SQP:
 
     def steps(self) -> Steps[Ending]:
         yield from self._begin()
-        gradients, merit, first = self._gradients, self._merit, self._outputs
+        gradients, merit = self._gradients, self._merit
         while True:
             u, outputs = self._u, self._outputs
+            merit.release_implied(self._J)
             plan = self._plan(1.0)
             merit.adapt(plan)
             multipliers = yield from self._search(plan)
             yield ITERATION
             if self._space.has_run_away(self._u):
                 return self._end(Status.UNBOUNDED)
+            if self._space.has_found_switch:
+                return self._end(Status.STALLED)
             level = float(np.abs(multipliers).dot(self._noise.levels(outputs)))
             rounding = 100 * ROUNDING * abs(outputs[0])
             is_short = np.all(
@@ -65,8 +67,7 @@ class SQP:
             )
             if is_short or merit.of(outputs) - merit.of(self._outputs) <= level + rounding:
                 if not level:
-                    faint = FAINT_GAIN * abs(merit.of(first) - merit.of(outputs)) + 10 * rounding
-                    return self._end(Status.CONVERGED, merit.predicted_reduction(plan) > faint)
+                    return self._end(Status.CONVERGED)
                 if gradients.is_central:
                     return self._end(Status.NOISE_LIMIT)
                 gradients.is_central = True
@@ -95,6 +96,7 @@ class SQP:
         )
         self._J, curvatures = J * stretch, curvatures * stretch**2
         self._merit = ExactPenalty(limits, np.linalg.norm(self._J, axis=1), self._least_penalty, self._radius)
+        self._merit.release_implied(self._J)
         self._B = np.diag(self._definite(curvatures[0]))
         self._B = np.diag(self._definite(self._plan(1.0).multipliers.dot(curvatures)))
         self._surveyed, self._wait, self._period = self._B.diagonal().copy(), 2, 2
@@ -207,6 +209,6 @@ class SQP:
             change, seen = share * change + (1 - share) * pushed, DAMPING * before
         self._B += np.outer(change, change / seen) - np.outer(pushed, pushed / before)
 
-    def _end(self, status: Status, is_kinked: bool = False) -> Ending:
+    def _end(self, status: Status) -> Ending:
         jacobian = self._J / self._gradients.scales
-        return Ending(Outcome(status), self._u, self._outputs, jacobian, self._merit, bool(is_kinked))
+        return Ending(Outcome(status), self._u, self._outputs, jacobian, self._merit)

@@ -1,0 +1,26 @@
+"""Descend, verify, and again: the one loop behind every default run. docs/minimum.md explains it."""
+
+from collections.abc import Callable
+
+from fastdfo.methods.compose import begun
+from fastdfo.methods.domain.frame import Frame
+from fastdfo.methods.verify.verifier import Verifier
+from fastdfo.protocol import Outcome, Problem, Solve, Steps
+
+
+def until_verified(
+    problem: Problem, descend: Solve, new_verifier: Callable[[Problem, float], Verifier]
+) -> Steps[Outcome]:
+    """Run a descent, so that it reports success only at a minimum."""
+    steps = descend(problem)
+    verifier = new_verifier(problem, (yield next(steps)))
+    while True:
+        if (outcome := (yield from verifier.supervise(steps))) is not None:
+            return outcome
+        posed, units = verifier.restart()
+        if units is None:
+            steps = begun(descend(posed))
+        else:
+            # Every method takes a start of 1 for a variable's size.
+            frame = Frame(posed, posed.x0 - units, units)
+            steps = begun(frame.run(descend(frame.problem)))
