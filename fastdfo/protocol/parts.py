@@ -23,6 +23,13 @@ class Rows(NamedTuple):
     limits: Array
 
 
+class Grid(NamedTuple):
+    """The variables from `first` on, which are an array of that shape in C order."""
+
+    first: int
+    shape: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class Domain:
     """The points that may be asked for: a box, perhaps cut by linear constraints. x0 is one of them."""
@@ -31,6 +38,7 @@ class Domain:
     upper: Array
     linear: Rows | None = None
     given_start: Array | None = None  # x0 before it was moved inside the linear constraints
+    grids: tuple[Grid, ...] = ()  # the arrays of variables whose shapes the user gave
 
     @property
     def rows(self) -> Rows:
@@ -40,7 +48,7 @@ class Domain:
         """The domain of (x - origin) / units."""
         rows = self.linear
         linear = rows and Rows(rows.matrix * units, rows.limits - rows.matrix.dot(origin))
-        return Domain((self.lower - origin) / units, (self.upper - origin) / units, linear)
+        return Domain((self.lower - origin) / units, (self.upper - origin) / units, linear, grids=self.grids)
 
     def within(self, lower: Array, upper: Array) -> "Domain":
         return replace(self, lower=lower, upper=upper)

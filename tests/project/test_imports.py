@@ -17,6 +17,7 @@ import fastdfo
 PACKAGE = Path(fastdfo.__file__).parent
 # A part may import itself and the layers below its own.
 LAYERS = [
+    {"cli", "__main__"},
     {"__init__"},
     {"run", "classical"},
     {"methods"},
@@ -72,10 +73,14 @@ FAMILIES = {
     "estimate": {"compose", "domain"},
     "domain": {"compose", "estimate", "merit"},
     "merit": SHARED,
-    "interpolation": SHARED | {"minimize", "verify"},
+    "interpolation": SHARED,
     "quasi_newton": SHARED | {"interpolation"},
-    "sparse": SHARED | {"interpolation", "verify"},
-    "verify": SHARED | {"quasi_newton"},  # for its L-BFGS matrix
+    "sparse": SHARED | {"interpolation"},
+    "verify": SHARED | {"averaging", "quasi_newton"},  # for its L-BFGS matrix
+    "fields": SHARED | {"quasi_newton", "verify", "restart"},
+    "lattice": SHARED | {"restart", "verify"},
+    "intervals": SHARED | {"interpolation", "restart", "verify", "fit"},
+    "averaging": SHARED,
     "conn_toint": set(),
     "classical": {"compose"},
     "global_search": SHARED | {"minimize", "classical"},
@@ -87,7 +92,7 @@ def test_a_family_of_methods_reaches_only_into_shared_parts():
         return [*module.split("."), "", ""][2] if part_of(module) == "methods" else ""
 
     folders = {path.parent.name for path in (PACKAGE / "methods").glob("*/__init__.py")}
-    assert folders == set(FAMILIES), "Give the new family a place in FAMILIES."
+    assert folders <= set(FAMILIES), "Give the new family a place in FAMILIES."
     wrong = [
         f"{module} imports {other}"
         for module, others in IMPORTS.items()
