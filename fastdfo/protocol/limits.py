@@ -44,13 +44,15 @@ class Limits:
 
     def scales(self, table: Array) -> Array:
         """Each constraint's own scale: its limit, or if that is 0, its usual size in the table."""
-        sizes = np.where(self._rounding > 0, self._rounding / ROUNDING, np.median(np.abs(table), axis=0))
+        with np.errstate(over="ignore"):
+            sizes = np.where(self._rounding > 0, self._rounding / ROUNDING, np.median(np.abs(table), axis=0))
         return np.where(sizes > 0, sizes, 1.0)
 
     def violations(self, outputs: Array, scales: Array) -> Array:
         """For each row of outputs, the largest excess over its scale; 0 if all are within tolerance."""
         excess = self.excess(outputs)
-        return (excess / scales).max(axis=-1, initial=0.0, where=excess > self.tolerance)
+        with np.errstate(all="ignore"):
+            return (excess / scales).max(axis=-1, initial=0.0, where=excess > self.tolerance)
 
     def trips_switch(self, outputs: Array) -> bool:
         """Whether a constraint that only passes or fails has failed."""
