@@ -2,6 +2,7 @@
 
 from fastdfo import classical
 from fastdfo.protocol.status import Status
+from fastdfo.run.declared.kinds import Choice, Integer, Real
 from fastdfo.run.history import History
 from fastdfo.run.journal.errors import JournalError
 from fastdfo.run.journal.reader import read_journal
@@ -17,10 +18,13 @@ _keep_pickles_open()
 __version__ = "0.1.0"
 
 __all__ = [
+    "Choice",
     "History",
+    "Integer",
     "Interrupted",
     "JournalError",
     "Optimizer",
+    "Real",
     "Result",
     "Status",
     "classical",

@@ -41,6 +41,7 @@ class Method:
     takes_bounds: bool = False
     takes_derivatives: bool = False
     takes_batch_size: bool = False
+    takes_whole: bool = False
     max_variables: int = 1_000_000
     default_tol: float = 1e-8
     scalar: bool = False  # one of `minimize_scalar`: the user sees x as a float

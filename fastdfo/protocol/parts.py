@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from fastdfo.protocol.batches import Array
+from fastdfo.protocol.batches import Array, Mask
 from fastdfo.protocol.limits import Limits
 from fastdfo.protocol.losses import Loss
 
@@ -39,6 +39,8 @@ class Domain:
     linear: Rows | None = None
     given_start: Array | None = None  # x0 before it was moved inside the linear constraints
     grids: tuple[Grid, ...] = ()  # the arrays of variables whose shapes the user gave
+    whole: Mask | None = None  # the variables that take only whole numbers, if any do
+    unordered: Mask | None = None  # those of them that number choices which have no order
 
     @property
     def rows(self) -> Rows:

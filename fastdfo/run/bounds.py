@@ -48,6 +48,10 @@ def read_bounds(bounds: Any, n: int, start: Array | None = None) -> Box:
             f"bounds is read as a (low, high) pair for each variable, so x[0] is in [{lower[0]}, {upper[0]}] "
             f"and x[1] in [{lower[1]}, {upper[1]}], and x0 lies outside those. {_SIDES}"
         )
+    return box_of(lower, upper)
+
+
+def box_of(lower: Array, upper: Array) -> Box:
     sizes = np.abs(np.concatenate([lower, upper]))
     finite = sizes[sizes < math.inf]
     extent = math.inf if finite.size == sizes.size else float(finite.max(initial=0.0))

@@ -17,6 +17,7 @@ from fastdfo.protocol.batches import Array, Batch, Evaluated, Points, as_batch
 from fastdfo.protocol.evaluation import Failure
 from fastdfo.protocol.status import MESSAGES, SUCCESSES, Status
 from fastdfo.run.callbacks import Callback
+from fastdfo.run.declared.layout import Layout
 from fastdfo.run.history import Recorder
 from fastdfo.run.known import Known
 from fastdfo.run.problem import start_method
@@ -101,7 +102,7 @@ class Run:
         if known is not None and known.best_value < INF:
             self._best, self.best_value = (known.best_point, 0), known.best_value
         start = self.best_point
-        self._variables = Variables(start, settings.box, settings.x_scale)
+        self._variables = Variables(start, settings.layout, settings.x_scale)
         self._horizon = min(RUNAWAY * _largest_named_size(start, settings), sys.float_info.max)
         self._send = start_method(settings, self._variables, known, self._report, self._tally).send
         # NumPy keeps its error state in the context, so the method's stays apart from the user's.
@@ -199,6 +200,8 @@ class Run:
             result.message += f" {len(reasons)} of {self.nfev} evaluations failed (see .failures), {first}"
         if self._settled:
             result.update(copy.deepcopy(self._settled), history=result.pop("history"))
+        if not (layout := self.settings.layout).is_flat:
+            _present(result, layout)
         return result
 
     def _is_best(self, value: float) -> bool:
@@ -286,14 +289,25 @@ class Run:
         """Returns whether the run may go on."""
         x = self.best_point if iterate.x is None else self._to_user(iterate.x)
         fun = float(self.best_value if iterate.fun is None else iterate.fun)
+        layout = self.settings.layout
+        shown = self._as_shown(x) if layout.is_flat else layout.present(x)
+        params = {"params": shown} if layout.is_named else {}
         try:
-            callback(OptimizeResult(x=self._as_shown(x), fun=fun, nfev=self.nfev, nit=self.nit))
+            callback(OptimizeResult(x=shown, fun=fun, nfev=self.nfev, nit=self.nit, **params))
         except StopIteration:
             return False
         return True
 
     def _as_shown(self, x: Array) -> Array | float:
         return x.item() if self.settings.method.scalar else x
+
+
+def _present(result: Result, layout: Layout) -> None:
+    if layout.is_named:
+        result.update(params=layout.present(result.x), names=list(layout.names))
+        result["history"] = result.pop("history")
+    else:
+        result["x"] = layout.present(result.x)
 
 
 def _largest_coordinate(batch: Batch) -> float:

@@ -2,7 +2,7 @@
 
 import contextvars
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,13 +24,18 @@ def bind_derivative(
     order, counter = (1, "njev") if name == "jac" else (2, "nhev")
     shape = (variables.start.size,) * order
     free = np.ix_(*[variables.box.free] * order)
-    scale = variables.scale if order == 1 else np.outer(variables.scale, variables.scale)
+    layout = variables.layout
     report.setdefault(counter, 0)
     as_user = contextvars.copy_context().run  # with the user's NumPy error state, not the method's
 
     def derivative(u: Array) -> Array:
         report[counter] += 1
-        returned = as_user(function, variables.to_user(u), *args)
+        x = variables.to_user(u)
+        slopes = variables.slopes(x)
+        returned = as_user(function, layout.present(x), *args)
+        if layout.is_named and order == 1 and isinstance(returned, Mapping):
+            returned = layout.flatten(returned, "What jac returns")
+        scale = slopes if order == 1 else np.outer(slopes, slopes)
         return checks.returned_array(name, returned, shape)[free] * scale
 
     return derivative

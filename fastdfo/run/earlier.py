@@ -8,15 +8,16 @@ import numpy as np
 from fastdfo.protocol import checks
 from fastdfo.protocol.batches import Array, Evaluated, Points
 from fastdfo.protocol.warn import warn
+from fastdfo.run.declared.layout import Layout
 
 
-def read_known(known: Any, lower: Array, upper: Array, outputs: Array | None = None) -> list[Evaluated]:
-    """Those of the user's earlier evaluations that lie within the bounds. `outputs` has a row for each."""
+def read_known(known: Any, layout: Layout, outputs: Array | None = None) -> list[Evaluated]:
+    """Those of the user's earlier evaluations that the variables allow. `outputs` has a row for each."""
     if known is None:
         return []
     if not isinstance(known, tuple | list) or len(known) != 2:
         raise TypeError(f"known must be a pair (X, F), such as (history.x, history.fun), not {brief(known)}.")
-    n = lower.size
+    n = layout.start.size
     rows, values = (
         checks.real_array("X in known", known[0]),
         checks.real_array("F in known", known[1]).ravel(),
@@ -30,7 +31,8 @@ def read_known(known: Any, lower: Array, upper: Array, outputs: Array | None = N
         )
     if not np.isfinite(rows).all():
         raise ValueError(f"X in known must be finite. Drop row {np.isfinite(rows).all(axis=1).argmin()}.")
-    inside = ((lower <= rows) & (rows <= upper)).all(axis=1)
+    inside = layout.admits(rows)
     if inside.size and not inside.any():
-        warn("No point of known lies within the bounds, so the run starts from x0.")
+        steps = "" if layout.whole is None else " and on the allowed values"
+        warn(f"No point of known lies within the bounds{steps}, so the run starts from x0.")
     return [Evaluated(Points(rows), values, outputs).take(np.flatnonzero(inside))] if inside.any() else []

@@ -73,10 +73,11 @@ def explain(error: BaseException, result: Result, run: Run) -> None:
     """Give `error` the result so far, and a note of the point that raised and of the best one."""
     lines = []
     if run.raised_at is not None:
-        result["raised_at"] = run.raised_at.item() if run.settings.method.scalar else run.raised_at
+        x = run.raised_at
+        result["raised_at"] = x.item() if run.settings.method.scalar else run.settings.layout.present(x)
         lines.append(_where_it_raised(error, run, run.raised_at))
     if result.nfev and run.best_value < math.inf:
-        best = f"fun = {float(run.best_value)!r} at x = {brief_text(result.x)}"
+        best = f"fun = {float(run.best_value)!r} at x = {brief_text(result.get('params', result.x))}"
         lines.append(f"fastdfo: the best point of {result.nfev} evaluations so far is {best}.")
     # Through `vars`, since an exception that is a frozen dataclass refuses attributes and notes.
     if isinstance(getattr(error, "result", None), Result | None):  # leave the exception's own field alone
@@ -87,6 +88,8 @@ def explain(error: BaseException, result: Result, run: Run) -> None:
 
 def _where_it_raised(error: BaseException, run: Run, x: Array) -> str:
     shown = x.tolist() if x.size <= MOST_COORDINATES_SHOWN else brief_text(x)
+    if run.settings.layout.is_named:
+        shown = brief_text(run.settings.layout.present(x))
     where = f"fastdfo: this came from the evaluation at x = {shown} (.result.raised_at)"
     if isinstance(error, BrokenExecutor) and isinstance(run.settings.workers, Executor):
         where += ", or from one that ran beside it"

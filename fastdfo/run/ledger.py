@@ -63,8 +63,10 @@ class Ledger:
         run, settings = self.run, self.run.settings
         recorded = []
         if settings.journal is not None:
-            box = settings.box
-            self.journal = Journal(settings.journal, settings.x0, box.lower, box.upper, settings.objective)
+            box, declared = settings.box, settings.layout.describe()
+            self.journal = Journal(
+                settings.journal, settings.x0, box.lower, box.upper, settings.objective, declared
+            )
             ending = self.journal.ending
             if ending is not None and ending.holds_for(_fingerprint(settings), settings.maxfev):
                 self._ending = ending

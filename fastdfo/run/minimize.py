@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,12 @@ from fastdfo.run.settings import Workers, read_settings
 
 def minimize(
     fun: Callable[..., Any],
-    x0: ArrayLike,
+    x0: ArrayLike | Mapping[str, Any] | None,
     args: Any = (),
     *,
     method: str = "auto",
     bounds: Any = None,
+    integrality: ArrayLike | None = None,
     constraints: Any = (),
     feasibility_tol: float | None = None,
     maxfev: int | None = None,
@@ -50,10 +51,11 @@ def minimize(
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args)`` returns a real number. `x` is a fresh float64 array of shape (n,). NaN or +inf
+        ``fun(x, *args)`` returns a real number. `x` is fresh, and has the form of `x0`. NaN or +inf
         stands for a failed evaluation, which the run steps round.
-    x0 : array_like of shape (n,)
-        The start. It is moved into the bounds if it lies outside them.
+    x0 : array_like, dict or None
+        The start: an array of any shape, which is moved into the bounds if it lies outside them; None, for
+        the centre of the bounds; or a dict from names to numbers, arrays, `Real`, `Integer` and `Choice`.
     args : tuple, optional
         Further arguments of `fun`, and of `jac` and `hess`.
     method : str, optional
@@ -65,6 +67,8 @@ def minimize(
     bounds : scipy.optimize.Bounds or sequence of (low, high), optional
         No call lies outside them. None or inf means no bound, and ``low == high`` fixes a variable.
         ``"conn-toint"`` and the gradient methods refuse finite bounds.
+    integrality : array_like, optional
+        1 for each variable that takes only whole numbers, and 0 for the others, as in SciPy's ``milp``.
     constraints : LinearConstraint, NonlinearConstraint, dict or a sequence of them, optional
         As in SciPy; only ``"auto"`` takes them. No call lies outside the linear ones, and `x0` is moved to
         the nearest point within them. Each constraint function is called once wherever `fun` is. With
@@ -170,6 +174,7 @@ def minimize(
         args=args,
         method=method,
         bounds=bounds,
+        integrality=integrality,
         constraints=constraints,
         feasibility_tol=feasibility_tol,
         maxfev=maxfev,
@@ -194,4 +199,4 @@ def minimize(
     if settings.workers == 1 and settings.derivatives and PairedGradient.is_in(fun, options.get("jac")):
         paired = PairedGradient(fun)
         fun, settings.derivatives["jac"] = paired.fun, paired.jac
-    return run_to_end(settings, fun)
+    return run_to_end(settings, settings.layout.bind(fun))

@@ -8,6 +8,7 @@ import numpy as np
 from fastdfo.protocol import Problem, rank
 from fastdfo.protocol.batches import Array, Batch, Evaluated
 from fastdfo.protocol.evaluation import stack_outputs
+from fastdfo.run.declared.layout import Layout
 from fastdfo.run.earlier import read_known
 from fastdfo.run.result import Result
 from fastdfo.run.values import as_value
@@ -53,11 +54,9 @@ class Objective:
         """The value that `read` gave, from what a journal or `known` holds of it."""
         return value
 
-    def read_known(
-        self, known: Any, lower: Array, upper: Array, more: Array | None = None
-    ) -> list[Evaluated]:
+    def read_known(self, known: Any, layout: Layout, more: Array | None = None) -> list[Evaluated]:
         """`more` holds further outputs, with a row for each point, to follow this objective's own."""
-        return read_known(known, lower, upper, more)
+        return read_known(known, layout, more)
 
     def pose(self, problem: Problem, variables: Variables) -> Problem:
         """The problem, with whatever else its method must know."""

@@ -1,7 +1,7 @@
 """`Optimizer`: the run turned inside out."""
 
 import math
-from collections.abc import Callable, Iterable, Sized
+from collections.abc import Callable, Iterable, Mapping, Sized
 from reprlib import repr as brief
 from typing import Any, Self
 
@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdfo.protocol import T, checks
-from fastdfo.protocol.batches import Array
 from fastdfo.run.journal.errors import JournalError
 from fastdfo.run.least_squares import read_fit_settings
 from fastdfo.run.ledger import Ledger
@@ -25,8 +24,8 @@ class Optimizer:
 
     Parameters
     ----------
-    x0 : array_like of shape (n,)
-        The start.
+    x0 : array_like, dict or None
+        The start, as for `minimize`.
     **keywords
         Those of `minimize`: `method`, `bounds`, `maxfev`, `tol`, `f_target`, `initial_radius`, `x_scale`,
         `noise`, `seed`, `batch_size`, `journal`, `known`, `callback`, `progress`, `backend` and the method's
@@ -64,17 +63,17 @@ class Optimizer:
     array([1., 2.])
     """
 
-    def __init__(self, x0: ArrayLike, **keywords: Any) -> None:
+    def __init__(self, x0: ArrayLike | Mapping[str, Any] | None, **keywords: Any) -> None:
         self._open(read_settings(x0, **keywords))
 
     @classmethod
-    def least_squares(cls, x0: ArrayLike, **keywords: Any) -> Self:
+    def least_squares(cls, x0: ArrayLike | Mapping[str, Any] | None, **keywords: Any) -> Self:
         """Run a fit by ask and tell: `tell` then takes a row of residuals for each point.
 
         Parameters
         ----------
-        x0 : array_like of shape (n,)
-            The start.
+        x0 : array_like, dict or None
+            The start, as for `minimize`.
         **keywords
             Those of `least_squares`, apart from `args`, `kwargs` and `workers`.
 
@@ -112,14 +111,14 @@ class Optimizer:
         """The result. Until the run has stopped, it is the result so far, with the status UNFINISHED."""
         return self._ledger.run.result()
 
-    def ask(self) -> Array:
+    def ask(self) -> Any:
         """The points to evaluate next. Until `tell` is called, they stay the same.
 
         Returns
         -------
-        ndarray of shape (k, n)
-            A fresh array with k >= 1 points. A large batch comes in slices of at most 256 points, and of
-            fewer if they would pass 32 MB.
+        ndarray of shape (k, *x0.shape), or list of dict
+            k >= 1 fresh points, each in the form of `x0`. A large batch comes in slices of at most 256
+            points, and of fewer if they would pass 32 MB.
 
         Raises
         ------
@@ -128,7 +127,8 @@ class Optimizer:
         """
         self._check_going("ask")
         self._asked = self._ledger.next_slice()
-        return self._ledger.batch.take(np.array(self._asked)).dense()
+        rows = self._ledger.batch.take(np.array(self._asked)).dense()
+        return self._ledger.run.settings.layout.present_rows(rows)
 
     def tell(self, values: ArrayLike | Iterable[float]) -> None:
         """Give the values of the points from `ask`.

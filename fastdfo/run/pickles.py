@@ -5,6 +5,7 @@ from types import ModuleType
 
 from fastdfo.protocol.batches import Points, Probes
 from fastdfo.protocol.status import Status
+from fastdfo.run.declared.kinds import Choice, Integer, Real
 from fastdfo.run.history import History
 from fastdfo.run.journal.errors import JournalError
 from fastdfo.run.result import Interrupted, Result
@@ -22,5 +23,5 @@ def keep_pickles_open() -> None:
     for name, classes in FORMER_MODULES.items():
         module = sys.modules[name] = ModuleType(name)
         vars(module).update({cls.__name__: cls for cls in classes})
-    for public in (History, Interrupted, JournalError, Result, Status):
+    for public in (Choice, History, Integer, Interrupted, JournalError, Real, Result, Status):
         public.__module__ = "fastdfo"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastdfo.protocol import Domain, Outcome, Problem, Steps, Tally
+from fastdfo.protocol import Outcome, Problem, Steps, Tally
 from fastdfo.protocol.evaluation import stack_outputs
 from fastdfo.protocol.status import Status
 from fastdfo.run.derivatives import bind_derivative
@@ -30,7 +30,7 @@ def start_method(
     is_watched = settings.callback is not None or settings.maxiter < NO_LIMIT
     problem = Problem(
         x0=variables.to_method(variables.start),
-        domain=Domain(variables.to_method(settings.box.lower), variables.to_method(settings.box.upper)),
+        domain=variables.domain(),
         tol=settings.tol,
         rng=settings.seed if isinstance(settings.seed, int) else copy.deepcopy(settings.seed),
         initial_radius=settings.initial_radius,

@@ -1,5 +1,6 @@
 """What a run gives back."""
 
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,14 +9,21 @@ from scipy.optimize import OptimizeResult
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MOST_NAMES_SHOWN = 30
+
 
 class Result(OptimizeResult):  # type: ignore[misc]
     """The outcome of a run: a `scipy.optimize.OptimizeResult`.
 
     Attributes
     ----------
-    x : ndarray of shape (n,), or float from `minimize_scalar`
-        The best point evaluated or `known`; the start if no value was finite.
+    x : ndarray, or float from `minimize_scalar`
+        The best point evaluated or `known`; the start if no value was finite. It has the shape of `x0`. For
+        a dict it is flat, in the order of declaration, and a choice stands there as its index.
+    params : dict
+        For a dict `x0` only: that point, as `fun` gets it.
+    names : list of str
+        Likewise: the name of each entry of `x`.
     fun : float, or ndarray of shape (m,) from `least_squares`
         Its value, or its residuals; NaN if no value was finite.
     success : bool
@@ -112,6 +120,12 @@ def brief_text(value: Any) -> str:
         if value.ndim > 1:
             return f"<array of shape {value.shape}>"
         return np.array2string(value, threshold=12, edgeitems=3, max_line_width=1000, separator=", ")
+    if isinstance(value, dict):
+        shown = [
+            f"{name!r}: {brief_text(item) if isinstance(item, np.ndarray) else repr(item)}"
+            for name, item in islice(value.items(), MOST_NAMES_SHOWN)
+        ]
+        return "{" + ", ".join(shown + ["..."] * (len(value) > MOST_NAMES_SHOWN)) + "}"
     if isinstance(value, list):
         return f"<list of {len(value)}>"
     return getattr(value, "name", None) or str(value)

@@ -17,8 +17,10 @@ from fastdfo.methods.catalogue import FIT, find_method
 from fastdfo.protocol import BACKENDS, Method, Noise, checks
 from fastdfo.protocol.batches import Array, Evaluated
 from fastdfo.protocol.warn import warn
-from fastdfo.run.bounds import Box, read_bounds
+from fastdfo.run.bounds import Box
 from fastdfo.run.callbacks import Callback, read_callback
+from fastdfo.run.declared.arrays import read_layout, spread
+from fastdfo.run.declared.layout import Layout
 from fastdfo.run.objective import PLAIN, Objective
 
 EVALUATIONS_PER_VARIABLE = 500
@@ -43,6 +45,7 @@ class Settings(NamedTuple):
     args: tuple[Any, ...]
     objective: Objective
     method: Method
+    layout: Layout
     box: Box
     maxfev: int
     maxfev_given: bool
@@ -76,6 +79,7 @@ def read_settings(
     args: Any = (),
     method: str | Method = "auto",
     bounds: Any = None,
+    integrality: Any = None,
     maxfev: Any = None,
     tol: Any = None,
     f_target: Any = -math.inf,
@@ -103,9 +107,8 @@ def read_settings(
     **options: Any,
 ) -> Settings:
     """Check every argument, or raise an error that names the wrong one and the fix."""
-    start = _read_start(x0)
-    n = start.size
-    box = read_bounds(bounds, n, start)
+    layout = read_layout(x0, bounds, integrality)
+    n = layout.start.size
     # Defaults skip their checks, which would be a good part of the time of a short run.
     if type(batch_size) is not int or batch_size < 1:
         batch_size = checks.count("batch_size", batch_size)
@@ -117,32 +120,31 @@ def read_settings(
         constraints is None or (isinstance(constraints, (tuple, list, dict)) and not constraints)
     )
     is_fit = objective.kind == "fit"
-    chosen = find_method(method, box.free.size, is_constrained, is_fit)
-    _check_method(chosen, box, batch_size, is_constrained, is_fit)
+    chosen = find_method(method, layout.box.free.size, is_constrained, is_fit)
+    _check_method(chosen, layout, batch_size, is_constrained, is_fit)
     _check_option_names(chosen, options)
     backend = checks.choice("backend", backend, BACKENDS)
     if is_constrained:
         from fastdfo.run.constraints.objective import ConstrainedObjective  # no other run pays for it
 
-        objective = ConstrainedObjective(
-            objective, constraints, feasibility_tol, start, box, BACKENDS[backend]
-        )
+        objective = ConstrainedObjective(objective, constraints, feasibility_tol, layout, BACKENDS[backend])
     if initial_radius is not None:
         initial_radius = checks.number("initial_radius", initial_radius, above=0)
     budget = EVALUATIONS_PER_VARIABLE * (n + 1) if maxfev is None else _read_limit("maxfev", maxfev)
     return Settings(
-        x0=box.clip(start),
+        x0=layout.box.clip(layout.start),
         args=args if isinstance(args, tuple) else (args,),
         objective=objective,
         method=chosen,
-        box=box,
+        layout=layout,
+        box=layout.box,
         maxfev=budget,
         maxfev_given=maxfev is not None and budget < NO_LIMIT,
         maxiter=NO_LIMIT if maxiter is None else _read_limit("maxiter", maxiter, at_least=0),
         tol=chosen.default_tol if tol is None else checks.number("tol", tol, at_least=0),
         f_target=f_target,
         initial_radius=initial_radius,
-        x_scale=_read_scale(x_scale, n),
+        x_scale=_read_scale(x_scale, layout),
         noise=_read_noise(noise),
         seed=_read_seed(seed),
         workers=_read_workers(workers),
@@ -151,29 +153,32 @@ def read_settings(
         timeout=math.inf if timeout is None else _read_timeout(timeout, workers),
         maxtime=math.inf if maxtime is None else _read_seconds("maxtime", maxtime, at_least=0),
         journal=_read_path(journal),
-        known=objective.read_known(known, box.lower, box.upper),
+        known=objective.read_known(_with_flat_points(known, layout), layout),
         callback=read_callback(callback),
         progress=progress is not None and progress is not False and checks.flag("progress", progress),
         backend=backend,
         disp=bool(disp),
-        derivatives=_read_derivatives(chosen, jac=jac, hess=hess, hessp=hessp),
+        derivatives=_read_derivatives(chosen, layout, jac=jac, hess=hess, hessp=hessp),
         options=options,
     )
 
 
-def _read_start(x0: Any) -> Array:
-    start = checks.real_array("x0", x0)
-    if start.ndim > 1 or start.size == 0:
-        raise ValueError(f"x0 must be a flat array of at least one number, but its shape is {start.shape}.")
-    start = start.ravel()
-    i = np.isfinite(start).argmin()
-    if not math.isfinite(start[i]):
-        raise ValueError(f"x0 must be finite, but x0[{i}] is {start[i]}.")
-    return start
+def _with_flat_points(known: Any, layout: Layout) -> Any:
+    if layout.is_flat or not isinstance(known, tuple | list) or not known:
+        return known
+    return layout.flatten_rows(known[0], "X in known"), *known[1:]
 
 
-def _check_method(method: Method, box: Box, batch_size: int, is_constrained: bool, is_fit: bool) -> None:
+def _check_method(
+    method: Method, layout: Layout, batch_size: int, is_constrained: bool, is_fit: bool
+) -> None:
     """Refuse a problem that the method cannot take."""
+    box = layout.box
+    if not method.takes_whole and (name := layout.first_free(layout.whole)):
+        raise ValueError(
+            f"method {method.name!r} takes no whole numbers, steps or choices, such as {name!r}. "
+            "Use method='auto' or 'multistart'."
+        )
     if not method.takes_bounds and box.bounded and np.isfinite([box.lower, box.upper])[:, box.free].any():
         raise ValueError(f"method {method.name!r} takes no bounds. Drop them, or use method='auto'.")
     if batch_size > 1 and not method.takes_batch_size:
@@ -214,15 +219,14 @@ def _read_limit(name: str, limit: Any, at_least: int = 1) -> int:
     return min(checks.count(name, limit, at_least=at_least), NO_LIMIT)
 
 
-def _read_scale(x_scale: Any, n: int) -> Array | None:
+def _read_scale(x_scale: Any, layout: Layout) -> Array | None:
     if x_scale is None:
         return None
-    scale = checks.real_array("x_scale", x_scale)
-    if scale.shape not in ((), (1,), (n,)):
-        raise ValueError(f"x_scale must be one number or {n} of them, but its shape is {scale.shape}.")
+    shape = layout.start.shape if layout.is_named else layout.blocks[0].shape
+    scale = spread("x_scale", checks.real_array("x_scale", x_scale), shape)
     if not (np.isfinite(scale) & (scale > 0)).all():
         raise ValueError("x_scale must be finite and above 0: give the typical size of each variable.")
-    return np.broadcast_to(scale, n).copy()
+    return scale
 
 
 def _read_noise(noise: Any) -> Noise | None:
@@ -287,7 +291,7 @@ def _read_path(journal: Any) -> str | None:
     return os.path.expanduser(os.fsdecode(journal))
 
 
-def _read_derivatives(method: Method, **given: Any) -> dict[str, Callable[..., Any]]:
+def _read_derivatives(method: Method, layout: Layout, **given: Any) -> dict[str, Callable[..., Any]]:
     """The derivatives that the method will call. A string asks for finite differences, as None does."""
     used = {}
     for name, value in given.items():
@@ -295,6 +299,8 @@ def _read_derivatives(method: Method, **given: Any) -> dict[str, Callable[..., A
             continue
         if name == "hessp" or not method.takes_derivatives:
             warn(f"method {method.name!r} ignores {name}.")
+        elif name == "hess" and (logged := layout.first_free(layout.log)):
+            warn(f"hess is ignored, since {logged!r} has log=True.")
         elif callable(value):
             used[name] = value
         elif not isinstance(value, str):

@@ -13,11 +13,11 @@ from fastdfo.protocol.batches import Array, Evaluated
 from fastdfo.protocol.limits import Limits
 from fastdfo.protocol.parts import Rows
 from fastdfo.protocol.status import MESSAGES, SUCCESSES, Status
-from fastdfo.run.bounds import Box
 from fastdfo.run.constraints.forms import check_count, read_forms
 from fastdfo.run.constraints.known import infer_sizes, split_known
 from fastdfo.run.constraints.linear import LinearConstraints
 from fastdfo.run.constraints.task import Task, with_constraints
+from fastdfo.run.declared.layout import Layout
 from fastdfo.run.objective import Objective
 from fastdfo.run.result import Result
 from fastdfo.run.variables import Variables
@@ -29,13 +29,21 @@ class ConstrainedObjective(Objective):
     """Another objective under constraints. The nonlinear ones' values follow its outputs, end to end."""
 
     def __init__(
-        self, inner: Objective, constraints: Any, tolerance: float | None, x0: Array, box: Box, pick: Backend
+        self, inner: Objective, constraints: Any, tolerance: float | None, layout: Layout, pick: Backend
     ) -> None:
         self._inner, self.kind = inner, "constrained fit" if inner.has_outputs else "constrained"
-        linear, self._parts = read_forms(constraints, x0.size)
-        self._linear, self._limits = LinearConstraints(linear, box), Limits(tolerance)
+        linear, parts = read_forms(constraints, layout.start.size)
+        self._parts = [part._replace(fun=part.fun and layout.bind(part.fun)) for part in parts]
+        tied = np.any(LinearConstraints(linear, layout.box).rows, axis=0)
+        if layout.unordered is not None and (name := layout.first_free(layout.unordered & tied)):
+            raise ValueError(
+                f"A linear constraint has a term in {name!r}, whose choices have no order. "
+                "Give it ordered=True, or use a NonlinearConstraint."
+            )
+        layout.untransform(tied)
+        self._linear, self._limits = LinearConstraints(linear, layout.box), Limits(tolerance)
         self._tolerance = tolerance
-        self._start = self._linear.nearest(x0, pick)
+        self._start = self._linear.nearest(layout.start, pick)
         self._known: list[Evaluated] = []
         self._paired = next((k for k, part in enumerate(self._parts) if part.fun is None), None)
         self._part_sizes: list[int] | None = None
@@ -126,16 +134,14 @@ class ConstrainedObjective(Objective):
             return self._limits.violation(self._constraints_of(value.outputs)), value
         return Objective.rank(value)
 
-    def read_known(
-        self, known: Any, lower: Array, upper: Array, more: Array | None = None
-    ) -> list[Evaluated]:
+    def read_known(self, known: Any, layout: Layout, more: Array | None = None) -> list[Evaluated]:
         if known is not None and self._parts:
             known, more, sizes = split_known(known, self._parts, self._inner.has_outputs)
             if np.isfinite(more).all(axis=1).any() and more.size:
                 self._learn_part_sizes(sizes or infer_sizes(more.shape[1], self._parts))
             else:
                 more = None
-        for evaluated in self._inner.read_known(known, lower, upper, more):
+        for evaluated in self._inner.read_known(known, layout, more):
             inside = np.flatnonzero(self._linear.holds(evaluated.points.dense()))
             self._known = [evaluated.take(inside)] if inside.size else []
         return self._known
@@ -145,7 +151,7 @@ class ConstrainedObjective(Objective):
         problem = self._inner.pose(problem, variables)
         self._limits.forget()
         rows, free, fixed = self._linear.rows, variables.box.free, variables.start.copy()
-        fixed[free] = 0.0
+        fixed[free] = variables.origin
         linear = Rows(rows[:, free] * variables.scale, self._linear.limits - rows @ fixed)
         stays = problem.known is not None and self._linear.holds(variables.start)
         return replace(

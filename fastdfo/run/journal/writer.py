@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -35,14 +36,22 @@ class Journal:
     """
 
     def __init__(
-        self, name: str, x0: Array, lower: Array, upper: Array, objective: Objective = PLAIN
+        self,
+        name: str,
+        x0: Array,
+        lower: Array,
+        upper: Array,
+        objective: Objective = PLAIN,
+        declared: Mapping[str, Any] | None = None,
     ) -> None:
+        described = {**(declared or {}), **objective.describe()}
+        given = {name: fingerprint(thing) for name, thing in described.items()}
         self.name = name
         self._file = LockedFile(name)
         try:
             with self._file.reader() as file:
                 n, contents, end, lacks_newline = read(file, name)
-            if difference := _difference(n, contents, x0, lower, upper, objective):
+            if difference := _difference(n, contents, x0, lower, upper, objective, given):
                 raise self._of_another_problem(difference)
             if contents is not None and contents.sizes is not None:
                 objective.learn_sizes(contents.sizes)
@@ -54,7 +63,7 @@ class Journal:
         self._file.defer(b"\n" if lacks_newline else b"")
         self._header = b""
         if contents is None:
-            problem = lines.problem_line(objective.kind, x0, lower, upper, _given(objective))
+            problem = lines.problem_line(objective.kind, x0, lower, upper, given)
             self._header = lines.header_line(x0.size) + problem
         self._only_failures = contents is None or contents.only_failures
         self._objective, self._has_sizes = objective, bool(contents and contents.sizes)
@@ -189,7 +198,13 @@ def _recorded_values(entry: Entry, batch: Batch) -> dict[int, float] | None:
 
 
 def _difference(
-    n: int, contents: Contents | None, x0: Array, lower: Array, upper: Array, objective: Objective
+    n: int,
+    contents: Contents | None,
+    x0: Array,
+    lower: Array,
+    upper: Array,
+    objective: Objective,
+    described: dict[str, str],
 ) -> str:
     """How the recorded problem differs from the given one, if it does."""
     if n not in (0, x0.size):
@@ -201,7 +216,6 @@ def _difference(
     expected = objective.output_count if objective.has_outputs else 0
     if None not in (contents.output_count, expected) and contents.output_count != expected:
         return _other_count(contents.output_count, expected)
-    described = _given(objective)
     if names := [
         name for name in described | contents.given if described.get(name) != contents.given.get(name)
     ]:
@@ -215,10 +229,6 @@ def _difference(
             i = int((recorded != given).argmax())
             return f"{what}[{i}] = {recorded[i]}, not {given[i]}"
     return ""
-
-
-def _given(objective: Objective) -> dict[str, str]:
-    return {name: fingerprint(thing) for name, thing in objective.describe().items()}
 
 
 def _other_count(recorded: int | None, given: int | None) -> str:

@@ -1,6 +1,6 @@
 """`least_squares`: a fit, on the same run as `minimize`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,7 @@ from fastdfo.run.settings import Settings, read_settings
 
 def least_squares(
     fun: Callable[..., Any],
-    x0: ArrayLike,
+    x0: ArrayLike | Mapping[str, Any] | None,
     *,
     args: Any = (),
     kwargs: dict[str, Any] | None = None,
@@ -33,10 +33,10 @@ def least_squares(
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args, **kwargs)`` returns the residuals, of shape (m,). `x` is a fresh float64 array of
-        shape (n,). A residual that is NaN or infinite fails the evaluation, and so does a lone NaN.
-    x0 : array_like of shape (n,)
-        The start. It is moved into the bounds if it lies outside them.
+        ``fun(x, *args, **kwargs)`` returns the residuals, of shape (m,). `x` is fresh, and has the form
+        of `x0`. A residual that is NaN or infinite fails the evaluation, and so does a lone NaN.
+    x0 : array_like, dict or None
+        The start, as for `minimize`.
     args : tuple, optional
         Further arguments of `fun`.
     kwargs : dict, optional
@@ -102,7 +102,7 @@ def least_squares(
         covariance=covariance,
         **keywords,
     )
-    return run_to_end(settings, partial(fun, **kwargs) if kwargs else fun)
+    return run_to_end(settings, settings.layout.bind(partial(fun, **kwargs) if kwargs else fun))
 
 
 def read_fit_settings(

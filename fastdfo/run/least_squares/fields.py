@@ -27,20 +27,20 @@ def add_fields(
     result["active_mask"] = np.zeros(result.x.size, int)
     if variables is None:
         return
-    box = variables.box
+    box, slopes = variables.box, variables.slopes(result.x)
     result.active_mask[result.x >= box.upper], result.active_mask[result.x <= box.lower] = 1, -1
     with np.errstate(all="ignore"):
         if (jac := jac() if callable(jac) else jac) is None:
             return
         # As in SciPy, the rows are weighted so that jac.T @ jac is the Gauss-Newton matrix of the cost.
         weights = np.sqrt(np.maximum(loss.derivatives(residuals)[1], ROUNDING))
-        result["jac"] = _with_fixed_columns(_rescaled(jac, weights, 1 / variables.scale), variables)
+        result["jac"] = _with_fixed_columns(_rescaled(jac, weights, 1 / slopes), variables)
         if not (is_cheap(*jac.shape) if wanted is None else wanted):
             return
-        jac = _rescaled(jac, np.ones(weights.size), 1 / variables.scale)
-        errors = error() / variables.scale if error else np.zeros(jac.shape[1])
+        jac = _rescaled(jac, np.ones(weights.size), 1 / slopes)
+        errors = error() / slopes if error else np.zeros(jac.shape[1])
         try:
-            tangents = _tangents(normals() / variables.scale, jac) if normals else None
+            tangents = _tangents(normals() / slopes, jac) if normals else None
             _add_covariance(result, jac, errors, tangents, loss, variables)
         except MemoryError:
             result.update(covariance=None, message=f"{result.message} The covariance did not fit in memory.")
@@ -53,8 +53,8 @@ def _rescaled(jac: Any, rows: Array, columns: Array) -> Any:
 
 
 def _with_fixed_columns(jac: Any, variables: Variables) -> Any:
-    """A fixed variable was never moved, and gets a column of zeros."""
-    free, shape = variables.box.free, (jac.shape[0], variables.start.size)
+    """A fixed variable or a whole number gets a column of zeros."""
+    free, shape = variables.real, (jac.shape[0], variables.start.size)
     if shape == jac.shape:
         return jac
     if issparse(jac):
@@ -77,7 +77,7 @@ def _tangents(normals: Array, jac: Array) -> Array | None:
 def _add_covariance(
     result: Result, jac: Any, errors: Array, tangents: Array | None, loss: Loss, variables: Variables
 ) -> None:
-    free, (inverse, undetermined) = variables.box.free, invert_gram(jac, errors, tangents)
+    free, (inverse, undetermined) = variables.real, invert_gram(jac, errors, tangents)
     count = free.size if tangents is None else tangents.shape[1]
     variance = residual_variance(result.fun, loss, count) if count else 0.0
     covariance = result["covariance"] = np.zeros((result.x.size, result.x.size))
@@ -87,7 +87,7 @@ def _add_covariance(
     if result.status not in (Status.CONVERGED, Status.NOISE_LIMIT):
         return
     if undetermined.any():
-        names = [f"x[{i}]" for i in free[undetermined][:5]]
+        names = [variables.layout.name(i) for i in free[undetermined][:5]]
         rest = f" and {undetermined.sum() - 5:,} more" if undetermined.sum() > 5 else ""
         result.message += f" The data do not determine {', '.join(names)}{rest}."
     elif jac.shape[0] <= count:

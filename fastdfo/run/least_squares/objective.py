@@ -13,6 +13,7 @@ from fastdfo.protocol.batches import Array, Evaluated
 from fastdfo.protocol.evaluation import MOST_OUTPUTS
 from fastdfo.protocol.losses import LOSSES, Loss
 from fastdfo.protocol.parts import Merit, Outputs
+from fastdfo.run.declared.layout import Layout
 from fastdfo.run.earlier import read_known
 from fastdfo.run.journal.errors import JournalError
 from fastdfo.run.least_squares.bad_data import BadData
@@ -66,9 +67,7 @@ class Fit(Objective):
         if sizes[0] != self._size:
             self._learn_size(sizes[0], JOURNAL)
 
-    def read_known(
-        self, known: Any, lower: Array, upper: Array, more: Array | None = None
-    ) -> list[Evaluated]:
+    def read_known(self, known: Any, layout: Layout, more: Array | None = None) -> list[Evaluated]:
         if known is None:
             return []
         wanted = (
@@ -79,15 +78,15 @@ class Fit(Objective):
         points, table = checks.real_array("X in known", known[0]), checks.real_array("R in known", known[1])
         if not points.size and not table.size:
             return []
-        if table.ndim < 2 and points.size == lower.size:
+        if table.ndim < 2 and points.size == layout.start.size:
             table = table.reshape(1, -1)
-        if table.ndim != 2 or len(table) * lower.size != points.size:
+        if table.ndim != 2 or len(table) * layout.start.size != points.size:
             raise ValueError(
                 f"{wanted}, with a row of each for each point. Their shapes are "
                 f"{points.shape} and {table.shape}."
             )
         costs = [self._evaluation(residuals, "known has") for residuals in table]
-        return read_known((points, costs), lower, upper, table if more is None else np.hstack([table, more]))
+        return read_known((points, costs), layout, table if more is None else np.hstack([table, more]))
 
     def pose(self, problem: Problem, variables: Variables) -> Problem:
         self._variables, pattern, n = variables, self._sparsity, variables.start.size
