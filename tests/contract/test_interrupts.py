@@ -1,5 +1,6 @@
 """Ctrl-C raises `Interrupted`, which holds the run so far."""
 
+import gc
 import signal
 import time
 
@@ -44,10 +45,25 @@ def test_ctrl_c_in_the_callback(case):
     assert interrupted(case, spy, callback=callback, maxfev=5000).fun == min(spy.values)
 
 
+@pytest.fixture
+def only_our_garbage():
+    """Python swallows an exception in a finaliser or a callback of the collector, such as Hypothesis adds.
+
+    So those of others are kept out of the way. The run's own garbage is collected as ever.
+    """
+    callbacks = gc.callbacks.copy()
+    gc.callbacks.clear()
+    gc.freeze()
+    yield
+    gc.unfreeze()
+    gc.callbacks.extend(callbacks)
+
+
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
 @over(ALL)
-def test_a_real_signal_wherever_it_lands(case):
+def test_a_real_signal_wherever_it_lands(case, request):
     last = case.minimize(valley).nfev  # which also compiles the kernels
+    request.getfixturevalue("only_our_garbage")  # now, since compiling leaves numba's
 
     def fun(x):
         if len(spy.values) == last // 2:
