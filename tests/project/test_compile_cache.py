@@ -2,7 +2,9 @@
 
 import errno
 import importlib
+import os
 import sys
+import tempfile
 
 import pytest
 from numba import config
@@ -60,6 +62,7 @@ def family(tmp_path, monkeypatch):
     monkeypatch.setattr(fastdfo.kernels, "__path__", [*fastdfo.kernels.__path__, str(tmp_path)])
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     config.reload_config()
     family = Family(tmp_path)
     assert family.run() == (111, False)
@@ -87,6 +90,51 @@ def test_a_run_that_outlives_an_upgrade_does_not_pass_off_its_kernels_as_new(fam
     family.edit("toy_leaf", "10", "20")
     assert importlib.import_module("fastdfo.kernels.toy_top").top(1) == 111
     assert family.run() == (121, False)
+
+
+@pytest.fixture
+def lock(monkeypatch):
+    """Makes folders read-only, as a mount does. Permissions would not bind root."""
+
+    def guarded(write, folder_of):
+        def attempt(*arguments, **keywords):
+            if str(folder_of(*arguments, **keywords)).startswith(tuple(locked)):
+                raise OSError(errno.EROFS, "Read-only file system")
+            return write(*arguments, **keywords)
+
+        return attempt
+
+    locked, opening = [], IndexDataCacheFile._open_for_write
+    monkeypatch.setattr(tempfile, "TemporaryFile", guarded(tempfile.TemporaryFile, lambda dir: dir))
+    monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", guarded(opening, lambda _, path: path))
+    return lambda folder: locked.append(str(folder))
+
+
+@pytest.mark.parametrize("all_folders", [False, True])
+def test_a_read_only_cache_is_read_and_nothing_stale_in_it(family, lock, all_folders):
+    lock("" if all_folders else family.folder / "cache")
+    assert family.run() == (111, True)
+    family.edit("toy_leaf", "10", "20")
+    assert family.run() == (121, False)
+    assert family.run() == (121, not all_folders)
+
+
+def test_every_read_only_folder_is_looked_in(family, lock):
+    lock(family.folder / "cache")
+    assert family.run(0.5) == (110.5, False)  # which goes beside the sources
+    lock("")
+    assert [family.run(), family.run(0.5)] == [(111, True), (110.5, True)]
+
+
+def test_damage_in_a_read_only_cache_costs_one_compilation(family, lock):
+    family.files(".nbi")[0].write_bytes(b"")
+    lock(family.folder / "cache")
+    assert [family.run(), family.run()] == [(111, False), (111, True)]
+
+
+def test_a_cache_outlasts_the_times_of_the_sources(family):
+    os.utime(family.folder / "toy_top.py", (1e9, 1e9))
+    assert family.run() == (111, True)
 
 
 def flip_a_bit(data):
