@@ -1,6 +1,7 @@
 """Workers that are other processes: our own pool, the standard library's, and a Dask cluster."""
 
 import multiprocessing
+import multiprocessing.connection
 import os
 import signal
 import threading
@@ -34,6 +35,28 @@ def test_a_count_runs_closures_in_other_processes_and_leaves_none_behind(tmp_pat
     workers = {int(file.name) for file in tmp_path.iterdir()} - {os.getpid()}
     assert workers
     assert not any(map(psutil.pid_exists, workers))
+
+
+def test_more_workers_than_one_wait_can_take_are_all_used(monkeypatch, tmp_path):
+    """As on Windows, with a limit of 2 in the place of 60."""
+
+    def limited(handles, timeout=None):
+        sizes.append(len(handles))
+        return wait(handles, timeout)
+
+    def fun(x):
+        if not np.array_equal(x, X0):
+            (tmp_path / str(os.getpid())).touch()
+            end = time.monotonic() + 60
+            while len(list(tmp_path.iterdir())) < 3 and time.monotonic() < end:
+                time.sleep(0.01)
+        return inner(x)
+
+    inner, sizes, wait = plain_bowl(), [], multiprocessing.connection.wait
+    monkeypatch.setattr(multiprocessing.connection, "wait", limited)
+    monkeypatch.setattr("fastdfo.run.evaluation.processes.MOST_PIPES_IN_A_WAIT", 2)
+    assert_same(run(fun, workers=3, maxfev=7), run(inner, maxfev=7))
+    assert (max(sizes), len(list(tmp_path.iterdir()))) == (2, 3)
 
 
 def test_what_workers_print_is_not_lost(capfd, monkeypatch):

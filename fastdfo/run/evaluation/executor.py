@@ -12,12 +12,14 @@ from typing import Any
 
 from fastdfo.protocol.batches import Array
 from fastdfo.protocol.warn import warn
+from fastdfo.run.evaluation.cluster import Cluster
 from fastdfo.run.evaluation.hosts import host_for
 from fastdfo.run.evaluation.interrupts import ctrl_c_deferred
 from fastdfo.run.evaluation.outcomes import Fault, Outcome, Raised, Returned, Task, TimedOut
 from fastdfo.run.ledger import Ledger
 
 SECONDS_STUCK_IN_SILENCE = 60.0
+MOST_CHECKS = 3  # one may be sent to a worker whose death is not yet known
 
 
 @dataclass
@@ -28,6 +30,8 @@ class _Job:
     alone: bool  # no other has been under way beside it
     mark: object = None  # of its start
     deadline: float = math.inf
+    error: BaseException | None = None  # that it ended in; its future is now that of a check
+    checks: int = 0
 
 
 class ExecutorCrew:
@@ -41,7 +45,11 @@ class ExecutorCrew:
         self._skips = settings.errors == "skip"
         # Only then is `fun` sent in a Task, for which the workers must be able to import fastdfo.
         self._in_task = self._skips or min(self._timeout, ledger.last_start) < math.inf
-        self._host = host_for(executor, ledger.slice_size, skips=self._skips)
+        self._host = (
+            Cluster(executor, str(getattr(fun, "__name__", "fun")))
+            if type(executor).__module__.startswith("distributed.")
+            else host_for(executor, ledger.slice_size, skips=self._skips)
+        )
         self._jobs: dict[Future[Any], _Job] = {}
         self._given_up: set[Future[Any]] = set()  # each still holds a worker
         self._suspects: list[_Job] = []  # of a death; each is tried again alone
@@ -64,13 +72,13 @@ class ExecutorCrew:
             next(iter(self._jobs.values())).alone = False
         if self._in_task:
             announce = self._host.announcer(job.ticket) if self._timeout < math.inf else None
-            future = self._host.submit(
-                Task(self._fun, self._args, self._ledger.last_start, announce), x.copy()
-            )
+            task = Task(self._fun, self._ledger.last_start, announce=announce)
+            self._submit(job, self._host.retriable(task), x.copy())
         else:
-            future = self._host.submit(self._fun, x, *self._args)
-        self._jobs[future] = job
-        future.add_done_callback(self._news.put)
+            self._submit(job, self._fun, x)
+
+    def expect(self, count: int) -> None:
+        self._host.expect(count)
 
     def wait(self, seconds: float) -> None:
         with contextlib.suppress(queue.Empty):
@@ -102,8 +110,9 @@ class ExecutorCrew:
 
     def cancel_after(self, position: int) -> None:
         self._suspects = [job for job in self._suspects if job.position <= position]
-        for future, job in list(self._jobs.items()):
-            if job.position > position and self._host.cancel_if_waiting(future):
+        for future in self._host.waiting(self._jobs):
+            job = self._jobs[future]
+            if job.position > position and job.error is None and future.cancel():
                 del self._jobs[future]
 
     @ctrl_c_deferred()
@@ -112,20 +121,42 @@ class ExecutorCrew:
             future.cancel()
         self._host.close(busy=bool(self._jobs or self._given_up))
 
+    def _submit(self, job: _Job, function: Callable[..., Any], x: Array) -> None:
+        future = self._host.submit(function, x, *self._args)
+        self._jobs[future] = job
+        future.add_done_callback(self._news.put)
+
     def _outcome(self, future: Future[Any], job: _Job) -> Outcome | None:
-        """None if the point must be tried again."""
+        """None if the point must be tried again, or its error checked."""
         try:
             returned = future.result()
         except CancelledError as error:
             return Fault(error)
         except BaseException as error:
+            if self._host.mixes_errors:
+                return self._check(job, error) if self._skips else Raised(error)
             if not self._host.is_death(error):
                 return Fault(error) if self._in_task else Raised(error)
             if job.alone or not self._skips:
                 return Raised(error)
             self._suspects.append(job)
             return None
+        if job.error is not None:
+            return Raised(job.error)
         return returned if self._in_task else Returned(returned)
+
+    def _check(self, job: _Job, error: BaseException) -> Outcome | None:
+        """Send the task again, too late for it to call `fun`. If that comes back, the point was to blame.
+
+        If not, the executor is broken or its workers cannot load `fun`, which must not be skipped.
+        """
+        job.error, job.checks = error if job.error is None else job.error, job.checks + 1
+        job.mark, job.deadline = None, math.inf
+        if job.checks <= MOST_CHECKS:
+            with contextlib.suppress(Exception):
+                self._submit(job, Task(self._fun, last_start=-math.inf), job.x)
+                return None
+        return Fault(job.error)
 
     def _overdue(self) -> Iterator[tuple[int, Outcome]]:
         starts = self._host.starts({job.ticket: future for future, job in self._jobs.items()})
@@ -135,4 +166,4 @@ class ExecutorCrew:
                 job.mark, job.deadline = starts[job.ticket], now + self._timeout
             if now > job.deadline and not future.done():
                 self._given_up.add(future)
-                yield self._jobs.pop(future).position, TimedOut()
+                yield self._jobs.pop(future).position, TimedOut() if job.error is None else Raised(job.error)

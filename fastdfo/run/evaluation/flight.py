@@ -1,6 +1,7 @@
 """Evaluating a batch side by side, whoever the workers are."""
 
 import contextlib
+from collections import deque
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -23,6 +24,9 @@ class Crew(Protocol):
 
     def start(self, position: int, x: Array) -> None: ...
 
+    def expect(self, count: int) -> None:
+        """So many more evaluations would start now, if there were room."""
+
     def wait(self, seconds: float) -> None:
         """Return when there may be news, or after `seconds`."""
 
@@ -30,7 +34,7 @@ class Crew(Protocol):
         """The outcomes that are at hand, each given once."""
 
     def cancel_after(self, position: int) -> None:
-        """Drop the later evaluations, as far as they have not begun."""
+        """Drop the later evaluations, as far as they are known not to have begun."""
 
 
 def evaluate_side_by_side(ledger: Ledger, crew: Crew) -> None:
@@ -43,26 +47,27 @@ def evaluate_side_by_side(ledger: Ledger, crew: Crew) -> None:
     run, request, batch = ledger.run, ledger.run.request, ledger.batch
     outwait = not crew.killable or ledger.journal is not None
     stops: dict[int, Stop] = {}
-    wanted = ledger.wanted()
-    upcoming = next(wanted, None)
+    upcoming = deque(ledger.wanted())
     try:
         while True:
             going = run.request is request and not stops and not ledger.out_of_time()
-            while going and upcoming is not None and crew.has_room():
+            while going and upcoming and crew.has_room():
+                position = upcoming.popleft()
                 with ctrl_c_deferred():
-                    crew.start(upcoming, batch.point(upcoming))
-                upcoming = next(wanted, None)
+                    crew.start(position, batch.point(position))
+            crew.expect(len(upcoming) if going else 0)
             over = run.request is None or (run.request is request and run.answered in stops)
             if over or ledger.out_of_time():
                 _cancel_after(crew, -1)
-            if (over and not outwait) or not (len(crew) or (going and upcoming is not None)):
+            if (over and not outwait) or not (len(crew) or (going and upcoming)):
                 break
             crew.wait(WAKE_SECONDS)
             _land(ledger, crew, stops)
             ledger.catch_up()
     except Exception:
-        _cancel_after(crew, -1)
+        crew.expect(0)
         while len(crew) and outwait:
+            _cancel_after(crew, -1)
             crew.wait(WAKE_SECONDS)
             with contextlib.suppress(OSError):  # the first error is the one to report
                 _land(ledger, crew, stops)

@@ -1,31 +1,24 @@
 """What the kinds of executor do not have in common: their size, the start of a task, and a worker's death."""
 
+import copy
 import os
 import shutil
 import sys
 import tempfile
-import time
-import uuid
-from collections.abc import Callable
-from concurrent.futures import (
-    BrokenExecutor,
-    Executor,
-    Future,
-    InvalidStateError,
-    ProcessPoolExecutor,
-    ThreadPoolExecutor,
-)
-from contextlib import suppress
+from collections.abc import Callable, Collection
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 from fastdfo.run.evaluation.guard import end_trees
-
-SECONDS_BETWEEN_COUNTS = 1.0  # of a cluster's workers, which come and go
+from fastdfo.run.evaluation.outcomes import Outcome, Raised, Task
 
 
 class Host:
     """Any executor. Executors have no public size; one that hides it gets `slice_size` tasks at once."""
+
+    # A future's error may be that of `fun`, a worker's death or a fault, with nothing to say which.
+    mixes_errors = True
 
     def __init__(self, executor: Executor, slice_size: int) -> None:
         self.executor = executor
@@ -38,6 +31,13 @@ class Host:
     def submit(self, function: Callable[..., Any], *args: Any) -> Future[Any]:
         return self.executor.submit(function, *args)
 
+    def retriable(self, task: Task) -> Callable[..., Outcome]:
+        """The task in a form that fails when `fun` raises, if the executor may then try it again."""
+        return partial(_raising, task) if self.mixes_errors else task
+
+    def expect(self, count: int) -> None:
+        """So many more tasks would be submitted if there were workers for them."""
+
     def announcer(self, ticket: int) -> Callable[[], object] | None:
         """What the task with this ticket must call when it starts, if anything."""
         return None
@@ -48,8 +48,11 @@ class Host:
         self._reports_running |= any(running.values())
         return {ticket: mark for ticket, mark in running.items() if mark or not self._reports_running}
 
-    def cancel_if_waiting(self, future: Future[Any]) -> bool:
-        return future.cancel()
+    def waiting(self, futures: Collection[Future[Any]]) -> list[Future[Any]]:
+        """Those known not to have started. `cancel` cannot tell: it may succeed, and drop a running task."""
+        idle = [future for future in futures if not future.running()]
+        self._reports_running |= len(idle) < len(futures)
+        return idle if self._reports_running else []
 
     def is_death(self, error: BaseException) -> bool:
         """Whether `error` says that a worker died, and the executor or a stand-in can go on."""
@@ -59,8 +62,27 @@ class Host:
         """`busy` says that some task may never end."""
 
 
+def _raising(task: Task, *arguments: Any) -> Outcome:
+    outcome = task(*arguments)
+    if not isinstance(outcome, Raised) or not isinstance(outcome.error, Exception):
+        return outcome  # SystemExit would end the worker
+    try:
+        copy.copy(outcome.error)
+    except Exception:
+        return outcome  # an exception that cannot be rebuilt would break the executor
+    raise outcome.error
+
+
+class Threads(Host):
+    """The standard library's pool of threads."""
+
+    mixes_errors = False
+
+
 class Pool(Host):
     """The standard library's pool of processes, or loky's. A death breaks it for good, so it gets a twin."""
+
+    mixes_errors = False
 
     def __init__(
         self, executor: Any, slice_size: int, make_twin: Callable[[], Executor], skips: bool
@@ -68,6 +90,7 @@ class Pool(Host):
         super().__init__(executor, slice_size)
         self._given, self._make_twin, self._skips = executor, make_twin, skips
         self._folder: str | None = None
+        self._reports_running = True
 
     def submit(self, function: Callable[..., Any], *args: Any) -> Future[Any]:
         try:
@@ -109,63 +132,10 @@ class Pool(Host):
             end_trees(workers if busy else ())
 
 
-class Cluster(Host):
-    """Dask's executor. Its futures never say that they are running, and cancelling one drops its value."""
-
-    def __init__(self, executor: Any, slice_size: int) -> None:
-        super().__init__(executor, slice_size)
-        self._client, self._options = executor._client, executor._kwargs
-        self._counted_at = -SECONDS_BETWEEN_COUNTS
-        self._topic = f"fastdfo-{uuid.uuid4().hex}"
-
-    def size(self) -> int:
-        if time.monotonic() - self._counted_at >= SECONDS_BETWEEN_COUNTS:
-            threads = sum(self._client.nthreads().values())
-            # A cluster that adapts grows only while tasks are waiting.
-            adapts = getattr(self._client.cluster, "_adaptive", None) is not None
-            self._size, self._counted_at = max(1, 2 * threads + 1 if adapts else threads), time.monotonic()
-        return self._size
-
-    def submit(self, function: Callable[..., Any], *args: Any) -> Future[Any]:
-        # Dask would take two calls at one point for one task, but a noisy function must be called twice.
-        task = self._client.submit(function, *args, **self._options | {"pure": False})
-        future: Future[Any] = Future()
-        future.add_done_callback(lambda _: future.cancelled() and task.cancel())
-        self._client.loop.add_callback(self._fetch, task, future)
-        return future
-
-    async def _fetch(self, task: Any, future: Future[Any]) -> None:
-        """The executor's own futures never end if a worker dies while their value is being fetched."""
-        with suppress(InvalidStateError):  # it was cancelled
-            try:
-                value = await self._client.gather(task, asynchronous=True)
-            except BaseException as error:
-                future.set_exception(error)
-            else:
-                future.set_result(value)
-
-    def announcer(self, ticket: int) -> Callable[[], object]:
-        return partial(_log_start, self._topic, ticket)
-
-    def starts(self, futures: dict[int, Future[Any]]) -> dict[int, object]:
-        return {ticket: when for when, ticket in self._client.get_events(self._topic)}
-
-    def cancel_if_waiting(self, future: Future[Any]) -> bool:
-        return False
-
-    def is_death(self, error: BaseException) -> bool:
-        return type(error).__name__ == "KilledWorker"
-
-
-def _log_start(topic: str, ticket: int) -> None:
-    """Through a client, which waits for the scheduler: once `fun` holds the GIL, no message gets out."""
-    sys.modules["distributed"].get_client().log_event(topic, ticket)
-
-
 def host_for(executor: Any, slice_size: int, *, skips: bool) -> Host:
     module = type(executor).__module__
-    if module.startswith("distributed."):
-        return Cluster(executor, slice_size)
+    if type(executor) is ThreadPoolExecutor:
+        return Threads(executor, slice_size)
     if isinstance(executor, ProcessPoolExecutor):
         return Pool(executor, slice_size, partial(_twin, ProcessPoolExecutor, executor), skips)
     if "loky" in module.split("."):

@@ -10,7 +10,7 @@ from fastdfo.run.ledger import Ledger
 def evaluate_through_map(ledger: Ledger, fun: Callable[..., Any], mapper: Callable[..., Any]) -> None:
     """Evaluate the next slice. An error counts only if the run reaches its point, as with one worker."""
     run, request, positions = ledger.run, ledger.run.request, ledger.next_slice()
-    task = Task(fun, run.settings.args, ledger.last_start)
+    task = Task(fun, ledger.last_start, run.settings.args)
     returned = mapper(task, [ledger.batch.point(k) for k in positions])
     if not isinstance(returned, Iterable) or (
         isinstance(returned, Sized) and len(returned) != len(positions)

@@ -52,20 +52,23 @@ Outcome = Returned | Raised | Fault | TimedOut | NotStarted
 
 @dataclass(frozen=True)
 class Task:
-    """`fun` with its arguments. It returns its exception, which tells that from a fault on the way."""
+    """A call of `fun`. It returns its exception, which tells that from a fault on the way.
+
+    A map-like passes only x, so it needs `args` here. An executor gets them beside x, where it can see them.
+    """
 
     fun: Callable[..., Any]
-    args: tuple[Any, ...]
     last_start: float  # by the wall clock, which other machines share
+    args: tuple[Any, ...] = ()
     announce: Callable[[], object] | None = None  # that the evaluation starts
 
-    def __call__(self, x: Array) -> Outcome:
+    def __call__(self, x: Array, *args: Any) -> Outcome:
         if time.time() > self.last_start:
             return NotStarted()
         if self.announce is not None:
             self.announce()
         try:
-            return Returned(self.fun(x, *self.args))
+            return Returned(self.fun(x, *self.args, *args))
         except (Exception, SystemExit) as error:
             return Raised(error)
 

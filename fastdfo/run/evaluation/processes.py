@@ -1,6 +1,7 @@
 """Evaluation in processes that last as long as the run."""
 
 import contextlib
+import itertools
 import math
 import os
 import subprocess
@@ -20,6 +21,9 @@ from fastdfo.run.evaluation.worker import Worker
 from fastdfo.run.ledger import Ledger
 
 SECONDS_TO_LEAVE = 10.0  # for idle workers to clean up after themselves
+# Windows waits on at most 64 handles at once, of which Python may need a few.
+MOST_PIPES_IN_A_WAIT = 60 if sys.platform == "win32" else sys.maxsize
+SECONDS_FOR_A_GROUP = 0.002  # where the pipes must take turns
 
 
 def evaluate_in_processes(ledger: Ledger, fun: Callable[..., Any], count: int) -> None:
@@ -61,10 +65,20 @@ class ProcessCrew:
             self._end(worker)
         (worker or self._hire()).give(position, task)
 
+    def expect(self, count: int) -> None:
+        """The count of processes is fixed."""
+
     def wait(self, seconds: float) -> None:
         from multiprocessing.connection import wait
 
-        wait([worker.connection for worker in self._busy()], seconds)
+        pipes, most = [worker.connection for worker in self._busy()], MOST_PIPES_IN_A_WAIT
+        if len(pipes) <= most:
+            wait(pipes, seconds)
+            return
+        end = time.monotonic() + seconds
+        for first in itertools.cycle(range(0, len(pipes), most)):
+            if wait(pipes[first : first + most], SECONDS_FOR_A_GROUP) or time.monotonic() >= end:
+                return
 
     def finished(self) -> Iterator[tuple[int, Outcome]]:
         for worker in self._workers.copy():
