@@ -17,6 +17,7 @@ from fastdfo.methods.classical.scalar.driver import Searcher
 from fastdfo.methods.classical.scalar.searchers import as_solve, dichotomy, narrowing
 from fastdfo.methods.first_round import with_first_round
 from fastdfo.methods.global_search import annealed_simplex, annealing, multistart, smoothing
+from fastdfo.methods.interpolation.outputs import OutputModel
 from fastdfo.protocol import Method, Outcome, Problem, Solve, Steps, checks
 
 _MOST_FOR_A_MATRIX = 5_000  # 200 MB
@@ -108,8 +109,34 @@ SCALAR_METHODS = {
 }
 
 
-def find_method(name: str | Method, n: int, is_constrained: bool = False, is_fit: bool = False) -> Method:
+def _on_a_lattice(name: str, is_constrained: bool, is_fit: bool) -> Method:
+    from fastdfo.methods import lattice  # only a run with whole numbers pays for the import
+    from fastdfo.methods.lattice.walk import Parts
+
+    solve: Solve = _solve_constrained if is_constrained else fit.solve if is_fit else _solve_by_size
+    descend: Solve = _descend_constrained if is_constrained else fit.descend if is_fit else minimize.solve
+    parts = Parts(solve, descend, OutputModel)
+    return Method(
+        name,
+        lattice.multistart_of(parts) if name == "multistart" else lattice.local_of(parts),
+        takes_bounds=True,
+        takes_batch_size=True,
+        takes_whole=True,
+        max_variables=1_000,
+    )
+
+
+def _solve_by_size(problem: Problem) -> Steps[Outcome]:
+    is_small = minimize.choose(problem.n) == "quadratic"
+    return minimize.solve_quadratic(problem) if is_small else minimize.solve_subspace(problem)
+
+
+def find_method(
+    name: str | Method, n: int, is_constrained: bool = False, is_fit: bool = False, has_whole: bool = False
+) -> Method:
     """The method of that name for n free variables, and for that kind of problem."""
+    if has_whole and isinstance(name, str) and name.lower() in ("auto", "lattice", "multistart"):
+        return _on_a_lattice(name.lower().replace("auto", "lattice"), is_constrained, is_fit)
     if isinstance(name, Method) and not is_constrained:
         return name
     if not (is_constrained or is_fit):

@@ -119,8 +119,8 @@ def read_settings(
     is_constrained = not (
         constraints is None or (isinstance(constraints, (tuple, list, dict)) and not constraints)
     )
-    is_fit = objective.kind == "fit"
-    chosen = find_method(method, layout.box.free.size, is_constrained, is_fit)
+    is_fit, has_whole = objective.kind == "fit", layout.first_free(layout.whole) is not None
+    chosen = find_method(method, layout.box.free.size, is_constrained, is_fit, has_whole)
     _check_method(chosen, layout, batch_size, is_constrained, is_fit)
     _check_option_names(chosen, options)
     backend = checks.choice("backend", backend, BACKENDS)
@@ -190,6 +190,8 @@ def _check_method(
         fix = f"Use method={name!r}" if n <= widest.max_variables else "Fix some by their bounds"
         if is_constrained:
             fix = f"Fix some by their bounds, or add the constraints to fun as a penalty for {name!r}"
+        if method.takes_whole:
+            fix = "Fix some, or make the whole numbers real and round them afterwards"
         raise ValueError(
             f"method {method.name!r} takes at most {method.max_variables:,} variables, "
             f"but x0 has {n:,}. {fix}."

@@ -1,13 +1,18 @@
 """The linear constraints, in the user's variables, and the nearest point that meets them."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
-from fastdfo.protocol import Backend, kernels
+from fastdfo.protocol import BACKENDS, Backend, Problem, kernels
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.parts import Rows
 from fastdfo.run.bounds import Box
 from fastdfo.run.constraints.forms import Linear
+from fastdfo.run.declared.layout import Layout
+from fastdfo.run.variables import Variables
 
 # Shares of the size of a row's terms: an excess that is mere rounding, and the most that rounding in the
 # user's own numbers could explain, as where two equalities say the same.
@@ -54,6 +59,28 @@ class LinearConstraints:
             f"No point meets the linear constraints ({names}){' within the bounds' * self._box.bounded}. "
             "Check their signs and limits."
         )
+
+    def nearest_allowed(self, layout: Layout, pick: Backend) -> Array:
+        """Likewise where some variables are whole numbers, steps or choices."""
+        from fastdfo.methods.lattice.allowed import nearest
+
+        if self.holds(x := self._box.clip(layout.start), ROUNDED):
+            return x
+        variables = Variables(x, layout, None)
+        u, domain = variables.to_method(x), replace(variables.domain(), linear=self.for_method(variables))
+        backend = next(name for name, backend in BACKENDS.items() if backend is pick)
+        if (found := nearest(Problem(u, domain, 0.0, 0, backend=backend), u, np.ones(u.size))) is None:
+            names = ", ".join(part.name for part in self._parts)
+            raise ValueError(
+                f"Found no point with whole numbers that meets the linear constraints ({names}). "
+                "Check their limits, or start from such a point."
+            )
+        return variables.to_user(found)
+
+    def for_method(self, variables: Variables) -> Rows:
+        free, fixed = variables.box.free, variables.start.copy()
+        fixed[free] = variables.origin
+        return Rows(self.rows[:, free] * variables.scale, self.limits - self.rows @ fixed)
 
     def _shortest_move(self, x: Array, units: Array, pick: Backend) -> Array:
         box, free = self._box, self._box.free

@@ -11,7 +11,6 @@ import numpy as np
 from fastdfo.protocol import Backend, Evaluation, Problem, checks
 from fastdfo.protocol.batches import Array, Evaluated
 from fastdfo.protocol.limits import Limits
-from fastdfo.protocol.parts import Rows
 from fastdfo.protocol.status import MESSAGES, SUCCESSES, Status
 from fastdfo.run.constraints.forms import check_count, read_forms
 from fastdfo.run.constraints.known import infer_sizes, split_known
@@ -44,6 +43,8 @@ class ConstrainedObjective(Objective):
         self._linear, self._limits = LinearConstraints(linear, layout.box), Limits(tolerance)
         self._tolerance = tolerance
         self._start = self._linear.nearest(layout.start, pick)
+        if layout.first_free(layout.whole) is not None:
+            self._start = self._linear.nearest_allowed(layout, pick)
         self._known: list[Evaluated] = []
         self._paired = next((k for k, part in enumerate(self._parts) if part.fun is None), None)
         self._part_sizes: list[int] | None = None
@@ -150,9 +151,7 @@ class ConstrainedObjective(Objective):
         """The start is moved here and not in the settings, since a journal compares those to the last bit."""
         problem = self._inner.pose(problem, variables)
         self._limits.forget()
-        rows, free, fixed = self._linear.rows, variables.box.free, variables.start.copy()
-        fixed[free] = variables.origin
-        linear = Rows(rows[:, free] * variables.scale, self._linear.limits - rows @ fixed)
+        linear = self._linear.for_method(variables)
         stays = problem.known is not None and self._linear.holds(variables.start)
         return replace(
             problem,

@@ -1,0 +1,158 @@
+"""Quadratic models of the value and the constraints, from points anywhere on the lattice."""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fastdfo.protocol import Evaluation, Problem
+from fastdfo.protocol.batches import Array, Mask
+
+if TYPE_CHECKING:
+    from fastdfo.methods.interpolation.outputs import OutputModel
+
+POINTS_PER_VARIABLE = 8
+MOST_POINTS = 250
+KEPT = 8  # times the points of one model: past that, the farthest are dropped
+MOST_NUMBERS = 2**23  # of outputs kept
+FREEDOM_OF_PRIOR, FREEDOM_OF_IDENTITY = 30.0, 4.0  # variances of their multiples, in the kernel's units
+OUTLYING = 1e4  # times the usual change in f: a penalty, which would wreck the model
+REACH = 10.0  # in radii: where the terms beyond the quadratic take over
+
+
+class Quadratics(NamedTuple):
+    """Output i, which is f and then each constraint, is values[i] + J[i]·d + d·H[i]·d/2 at the centre + d."""
+
+    values: Array
+    J: Array
+    H: Array
+
+    def at(self, d: Array) -> Array:
+        """The outputs after a move, or a row of them for each row of moves."""
+        return self.values + d @ self.J.T + 0.5 * ((d @ self.H) * d).sum(axis=-1).T
+
+
+class Sample:
+    """The points evaluated, and the curvature and the metric that they have shown so far."""
+
+    def __init__(self, problem: Problem, whole: Mask, units: Array, kind: "type[OutputModel]") -> None:
+        self._problem, self._whole, self._kind, n = problem, whole, kind, problem.n
+        self.frame = np.array([np.diag(units), np.diag(1 / units)])  # a move d has the length ‖frame[1]·d‖
+        self.curvatures = np.zeros((1 + problem.merit.limits.lower.size, n, n))
+        self._size = max(min(POINTS_PER_VARIABLE * n, MOST_POINTS), 2)
+        self._points: list[Array] = []
+        self._rows: list[Array] = []
+        self._model: OutputModel | None = None
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def outputs(self, value: float) -> Array:
+        """f, and then the constraints."""
+        if not isinstance(value, Evaluation):
+            return np.array([value])
+        return np.append(value, self._problem.outputs.constraints(value.outputs))
+
+    def add(self, x: Array, value: float) -> None:
+        if value < math.inf:
+            self._points.append(x)
+            self._rows.append(self._row(value))
+
+    def length(self, d: Array) -> float:
+        return float(np.linalg.norm(self.frame[1] @ d))
+
+    def fit(self, x: Array, value: float, radius: float) -> Quadratics | None:
+        """The models about x that are nearest in curvature to the last ones. None without a second point."""
+        row = self._row(value)
+        moves, rises = self._nearest(x, row)
+        if not len(moves):
+            return None
+        model = self._kind(
+            self._problem.pick, np.ones(x.size), radius, np.zeros((3, x.size)), 0 * x, row[:0], len(moves) + 1
+        )
+        model.frame[:], model.reach = self.frame, REACH
+        for move in moves:
+            model.add(move, row[:0])
+        model.factorise()
+        self._model, to_steps, count = model, self.frame[1] / radius, len(self.curvatures)
+        to_moves = self.frame[0] * radius
+        H = to_moves @ self.curvatures @ to_moves.T
+        J = np.empty((count, x.size))
+        for i in range(count):
+            J[i], H[i] = _least_change(model, rises[:, i], H[i])
+        if self._problem.merit.is_fit:
+            J[0], H[0] = self._cost(model, rises[:, count:], row[count:])
+        if not (np.isfinite(J).all() and np.isfinite(H).all()):
+            self.curvatures[:] = 0.0
+            return None
+        self.curvatures = to_steps.T @ H @ to_steps
+        return Quadratics(row[:count], J @ to_steps, self.curvatures)
+
+    def even_out(self, multipliers: Array) -> None:
+        """Move the metric towards the one in which the Lagrangian curves evenly."""
+        if self._model is not None:
+            H = self.frame[0] @ np.tensordot(multipliers, self.curvatures, 1) @ self.frame[0].T
+            self._model.even_out(H)
+            self.frame = self._model.frame.copy()
+
+    def least_known(self, directions: Array) -> tuple[float, Array]:
+        """The greatest variance of the slope in the span of these columns, and its direction, of length 1.
+
+        The variance is in squared lengths: a point at distance r along a direction leaves r²/2.
+        """
+        assert self._model is not None
+        basis = np.linalg.qr(self.frame[1] @ directions)[0]
+        variances, axes = self._model.gradient_variances()
+        shares = axes @ basis
+        variances, turns = np.linalg.eigh((shares.T * variances.clip(0.0, 1e200)) @ shares)
+        move = (basis @ turns[:, -1]) @ self.frame[0]
+        return variances[-1] * self._model.radius**2, np.where(directions.any(axis=1), move, 0.0)
+
+    def _row(self, value: float) -> Array:
+        if not isinstance(value, Evaluation):
+            return np.array([value])
+        return np.append(self.outputs(value), self._problem.outputs.residuals(value.outputs))
+
+    def _nearest(self, x: Array, row: Array) -> tuple[Array, Array]:
+        """Points that share x's whole numbers may not crowd out the others, which alone tell of those."""
+        moves = np.array(self._points) - x
+        lengths = np.linalg.norm(moves @ self.frame[1].T, axis=1)
+        order = np.argsort(lengths, kind="stable")
+        most = max(2 * self._size, min(KEPT * self._size, MOST_NUMBERS // row.size))
+        near = order[lengths[order] > 0]
+        is_alike = ~moves[near][:, self._whole].any(axis=1)
+        if self._whole.any():
+            near = near[~is_alike | (is_alike.cumsum() <= self._size // 2)]
+        near = near[: self._size]
+        moves, rises = moves[near], np.array([self._rows[k] for k in near]).reshape(-1, row.size) - row
+        if len(order) > most:
+            kept = np.sort(order[: most // 2])
+            self._points, self._rows = [self._points[k] for k in kept], [self._rows[k] for k in kept]
+        if not len(moves):
+            return moves, rises
+        usual = np.median(np.abs(rises[:, 0])) + abs(row[0])
+        is_sound = (rises[:, 0] <= OUTLYING * usual) | (usual == 0)
+        return moves[is_sound], rises[is_sound]
+
+    def _cost(self, model: "OutputModel", rises: Array, residuals: Array) -> tuple[Array, Array]:
+        """Gauss and Newton's model, from the residuals' slopes."""
+        loss, slopes = self._problem.merit.loss, model.interpolate(rises)[0]
+        pulls, weights = loss.derivatives(residuals)[0], loss.weights(residuals)
+        bends = model.interpolate(rises @ pulls)[1]
+        return slopes @ pulls, (slopes * weights) @ slopes.T + (model.offsets.T * bends) @ model.offsets
+
+
+def _least_change(model: "OutputModel", rises: Array, prior: Array) -> tuple[Array, Array]:
+    """The slope and Hessian that interpolate. Rescaling the prior, or adding the identity, comes cheap."""
+    Y, size = model.offsets, np.linalg.norm(prior) or 1.0
+    along = 0.5 * ((Y @ prior) * Y).sum(axis=1)
+    table = np.column_stack([rises - along, along / size, (Y * Y).sum(axis=1)])
+    slopes, weights = model.interpolate(table)
+    products = table.T @ weights
+    system = products[1:, 1:] + np.diag([1 / FREEDOM_OF_PRIOR, 1 / FREEDOM_OF_IDENTITY])
+    if not np.isfinite(products).all():
+        return slopes[:, 0] * math.nan, prior
+    scaling, shift = shares = np.linalg.lstsq(system, products[1:, 0], rcond=None)[0]
+    mix = np.append(1.0, -shares)
+    H = prior * (1 + scaling / size) + (Y.T * (weights @ mix)) @ Y + 2 * shift * np.eye(len(prior))
+    return slopes @ mix, (H + H.T) / 2
