@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dtrsm
 
 from fastdfo.protocol import Evaluation, Problem
 from fastdfo.protocol.batches import Array, Mask
@@ -17,7 +18,10 @@ KEPT = 8  # times the points of one model: past that, the farthest are dropped
 MOST_NUMBERS = 2**23  # of outputs kept
 FREEDOM_OF_PRIOR, FREEDOM_OF_IDENTITY = 30.0, 4.0  # variances of their multiples, in the kernel's units
 OUTLYING = 1e4  # times the usual change in f: a penalty, which would wreck the model
-REACH = 10.0  # in radii: where the terms beyond the quadratic take over
+# The reach is the distance at which the terms beyond the quadratic take over.
+FIRST_REACH, LEAST_REACH, MOST_REACH = 80.0, 2.0, 1e4
+LEAST_RADII = 2.0
+RETUNE_EVERY, RETUNING = 2, 2.0
 
 
 class Quadratics(NamedTuple):
@@ -42,6 +46,7 @@ class Sample:
         self._size = max(min(POINTS_PER_VARIABLE * n, MOST_POINTS), 2)
         self._points: list[Array] = []
         self._rows: list[Array] = []
+        self._reach, self._fits = FIRST_REACH, 0
         self._model: OutputModel | None = None
 
     def __len__(self) -> int:
@@ -70,13 +75,13 @@ class Sample:
         model = self._kind(
             self._problem.pick, np.ones(x.size), radius, np.zeros((3, x.size)), 0 * x, row[:0], len(moves) + 1
         )
-        model.frame[:], model.reach = self.frame, REACH
+        model.frame[:] = self.frame
         for move in moves:
             model.add(move, row[:0])
-        model.factorise()
         self._model, to_steps, count = model, self.frame[1] / radius, len(self.curvatures)
         to_moves = self.frame[0] * radius
         H = to_moves @ self.curvatures @ to_moves.T
+        self._factorise(model, rises[:, :count])
         J = np.empty((count, x.size))
         for i in range(count):
             J[i], H[i] = _least_change(model, rises[:, i], H[i])
@@ -87,6 +92,19 @@ class Sample:
             return None
         self.curvatures = to_steps.T @ H @ to_steps
         return Quadratics(row[:count], J @ to_steps, self.curvatures)
+
+    def imagine(self, models: Quadratics, spread: float) -> Quadratics:
+        """Other models that fit the last sample as well: f's curvature is drawn anew where it is unknown."""
+        model, (to_moves, to_steps) = self._model, self.frame
+        assert model is not None
+        size = np.linalg.norm(to_moves @ models.H[0] @ to_moves.T) / model.n
+        draw = self._problem.rng.normal(0.0, spread * size, (model.n, model.n))
+        draw, Y = (draw + draw.T) / math.sqrt(2), model.offsets
+        slope, weights = model.interpolate(0.5 * ((Y @ draw) * Y).sum(axis=1))
+        J, H = models.J.copy(), models.H.copy()
+        J[0] -= model.radius * slope @ to_steps
+        H[0] += to_steps.T @ (draw - (Y.T * weights) @ Y) @ to_steps
+        return Quadratics(models.values, J, H) if np.isfinite(H[0]).all() else models
 
     def even_out(self, multipliers: Array) -> None:
         """Move the metric towards the one in which the Lagrangian curves evenly."""
@@ -107,6 +125,23 @@ class Sample:
         variances, turns = np.linalg.eigh((shares.T * variances.clip(0.0, 1e200)) @ shares)
         move = (basis @ turns[:, -1]) @ self.frame[0]
         return variances[-1] * self._model.radius**2, np.where(directions.any(axis=1), move, 0.0)
+
+    def _factorise(self, model: "OutputModel", rises: Array) -> None:
+        """Now and then a longer or shorter reach is tried, and kept if the rises are likelier with it."""
+
+        def surprise(reach: float, is_wanted: bool = True) -> float:
+            model.reach = max(reach / model.radius, LEAST_RADII)
+            model.factorise()
+            return _surprise(model, rises) if is_wanted else 0.0
+
+        self._fits += 1
+        if self._fits % RETUNE_EVERY or len(rises) <= 1.5 * model.n:
+            surprise(self._reach, is_wanted=False)
+            return
+        factor = RETUNING if self._fits % (2 * RETUNE_EVERY) else 1 / RETUNING
+        other = min(max(factor * self._reach, LEAST_REACH), MOST_REACH)
+        if surprise(other) < surprise(self._reach):
+            self._reach = other
 
     def _row(self, value: float) -> Array:
         if not isinstance(value, Evaluation):
@@ -156,3 +191,16 @@ def _least_change(model: "OutputModel", rises: Array, prior: Array) -> tuple[Arr
     mix = np.append(1.0, -shares)
     H = prior * (1 + scaling / size) + (Y.T * (weights @ mix)) @ Y + 2 * shift * np.eye(len(prior))
     return slopes @ mix, (H + H.T) / 2
+
+
+def _surprise(model: "OutputModel", rises: Array) -> float:
+    """Minus twice the log likelihood, without the priors, which have been fitted to these very points."""
+    white = dtrsm(1.0, model.upper, model.offsets, trans_a=1)
+    if not np.isfinite(white).all():
+        return math.inf
+    spans = np.linalg.svd(white, compute_uv=False)
+    spans = spans[spans > 1e-10 * spans[0]]  # the others are of directions that no point has seen
+    energies = (model.interpolate(rises)[1] * rises).sum(axis=0)
+    energies = np.maximum(energies, 1e-20 * (rises * rises).sum(axis=0) + 1e-300)
+    volume = np.log(model.upper.diagonal()).sum() + np.log(spans).sum()
+    return (len(rises) - spans.size) * np.log(energies).mean() + 2 * volume

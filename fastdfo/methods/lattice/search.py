@@ -30,6 +30,14 @@ DOUBTFUL = 5.0  # squared radii: the variance of a slope that calls for a point 
 HOPE = 5.0  # times the gain that the models promise, or that the last step made
 CLEARANCE = 0.02  # radii: the most by which a step aims inside an inequality
 MOST_RESTORATIONS = 3
+FORESEEN, FORESIGHT = (
+    0.3,
+    10.0,
+)  # a whole step predicted this well, uphill or down, is trusted that much farther
+HASTE = 0.25  # of the patience goes on exploring before the real variables are refined
+SPREADS = (0.0, 0.5, 10.0)  # of the imagined curvature, in turn, over the size of the known
+ROAM = 1.5  # times the radius for whole steps
+PREMATURE = 0.01  # of the change by a whole step: a real step that promises less can wait
 
 
 class Search:
@@ -115,13 +123,15 @@ class Search:
             count, before = len(self._values), self._centre.value
             if hopes and hopes[0] > least and hopes[0] * DISTRUST**misses > promise * is_open:
                 misses = 0 if (yield from self._try(wholes)) > least else misses + 1
+            elif explores and hopes and promise < PREMATURE * abs(hopes[0]) and misses < HASTE * patience:
+                misses = 0 if (yield from self._explore(planner, wholes, misses)) > least else misses + 1
             elif is_open and real is not None and is_wanted:
                 yield from self._try([real, *wholes])
             elif is_open and (move := self._doubtful_move()) is not None:
                 yield from self._evaluate(move)
                 self._radius *= 0.7
-            elif explores and (new := [s for s in wholes if self._place_of(s.point) not in self._visited]):
-                misses = 0 if (yield from self._try(new)) > least else misses + 1
+            elif explores and misses < patience:
+                misses = 0 if (yield from self._explore(planner, wholes, misses)) > least else misses + 1
             else:
                 return
             last_gain = self._level(before) - self._level(self._centre.value)
@@ -135,6 +145,7 @@ class Search:
         if (models := sample.fit(centre.x, centre.value, reach)) is None:
             return None
         self._update_merit(models)
+        self._models = models
         assert self._merit is not None
         return Planner(self._problem, centre.x, models, self._merit, sample.frame[1])
 
@@ -175,6 +186,19 @@ class Search:
                 new += is_new
         return sorted(steps, key=lambda step: merit.of(step.outputs))
 
+    def _explore(self, planner: Planner, steps: list[Step], misses: int) -> Steps[float]:
+        """Try new whole numbers: the best by the models, or by others that the points allow as well."""
+        assert self._merit is not None
+        new = [step for step in steps if self._place_of(step.point) not in self._visited]
+        if spread := SPREADS[misses % len(SPREADS)]:
+            models, radius = self.sample.imagine(self._models, spread), ROAM * self._whole_radius
+            other = Planner(self._problem, self._centre.x, models, self._merit, self.sample.frame[1])
+            for start in other.roundings(other.relax(radius), radius):
+                if self._place_of(start) not in self._visited and (step := planner.follow(start, radius / 2)):
+                    new = [step, *(each for each in new if (each.point != step.point)[self._whole].any())]
+                    break
+        return (yield from self._try(new)) if new else 0.0
+
     def _try(self, steps: list[Step]) -> Steps[float]:
         """Evaluate a round of steps, and fit the radius to the first. Returns the gain."""
         assert self._merit is not None
@@ -189,7 +213,9 @@ class Search:
                 self._centre = Best(step.point, value)
         is_whole = self._place_of(first.point) != self._place_of(x)
         radius = self._whole_radius if is_whole else self._radius
-        if gain > max(0.1 * promise, 0.0):
+        if is_whole and abs(gain - promise) < FORESEEN * abs(promise):
+            radius = max(radius, min(2 * radius, FORESIGHT * length))
+        elif gain > max(0.1 * promise, 0.0):
             radius = max(radius / 2, length * (2.5 if gain > 0.5 * promise else 1.0))
         else:
             if not is_whole and (move := self._doubtful_move()) is not None:
