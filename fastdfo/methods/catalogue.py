@@ -1,6 +1,7 @@
 """Every method, by name."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from fastdfo.methods import conn_toint, fit, minimize
 from fastdfo.methods.classical.direct import cycles, nelder_mead
@@ -124,6 +125,15 @@ def _on_a_lattice(name: str, is_constrained: bool, is_fit: bool) -> Method:
         takes_whole=True,
         max_variables=1_000,
     )
+
+
+def with_intervals(method: Method, level: float, is_absolute: bool, is_constrained: bool) -> Method:
+    """A fit's method, followed by the search for its profile intervals."""
+    from fastdfo.methods import intervals  # only such a run pays for the import
+
+    refit = find_method("auto", 1, is_constrained, True, method.takes_whole).solve
+    descend = _descend_constrained if is_constrained else fit.descend
+    return replace(method, solve=intervals.with_intervals(method.solve, refit, descend, level, is_absolute))
 
 
 def _solve_by_size(problem: Problem) -> Steps[Outcome]:

@@ -16,7 +16,7 @@ class Limits:
     the default tolerances by what it learns of each constraint's noise and rounding.
     """
 
-    def __init__(self, given_tolerance: float | None = None) -> None:
+    def __init__(self, given_tolerance: float | Array | None = None) -> None:
         self._given = given_tolerance
         self.fill(np.empty((2, 0)))
 
@@ -66,6 +66,6 @@ class Limits:
         return excess.item(excess.argmax()) if np.count_nonzero(excess > self.tolerance) else 0.0
 
     def _tolerance_for(self, errors: Array) -> Array:
-        if self._given is not None:
+        if self._given is not None and errors.size:
             return np.full(errors.size, self._given)
         return np.maximum(DEFAULT_TOLERANCE, ERRORS_ALLOWED * errors)

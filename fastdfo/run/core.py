@@ -200,7 +200,9 @@ class Run:
             result.message += f" {len(reasons)} of {self.nfev} evaluations failed (see .failures), {first}"
         if self._settled:
             result.update(copy.deepcopy(self._settled), history=result.pop("history"))
-        if not (layout := self.settings.layout).is_flat:
+        layout = self.settings.layout
+        result.__dict__["_about"] = layout.about(self.settings.x0, result.x)
+        if not layout.is_flat:
             _present(result, layout)
         return result
 

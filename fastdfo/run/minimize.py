@@ -24,7 +24,7 @@ def minimize(
     bounds: Any = None,
     integrality: ArrayLike | None = None,
     constraints: Any = (),
-    feasibility_tol: float | None = None,
+    feasibility_tol: ArrayLike | None = None,
     maxfev: int | None = None,
     tol: float | None = None,
     f_target: float = -math.inf,
@@ -73,9 +73,9 @@ def minimize(
         As in SciPy; only ``"auto"`` takes them. No call lies outside the linear ones, and `x0` is moved to
         the nearest point within them. Each constraint function is called once wherever `fun` is. With
         ``NonlinearConstraint(None, lb, ub)``, `fun` returns its values too, as a pair ``(f, c)``.
-    feasibility_tol : float, optional
+    feasibility_tol : float or array_like, optional
         By how much a point may violate a nonlinear constraint and still count as feasible. By default 1e-8,
-        or a constraint's own rounding or noise if that is more.
+        or a constraint's own rounding or noise if that is more. An array has one for each of their values.
     maxfev : int, optional
         A hard cap on evaluations, with those replayed from a journal. By default ``500 * (n + 1)``;
         inf lifts it.

@@ -18,7 +18,7 @@ DRAWABLE = 1e150  # matplotlib's margins and ticks overflow on a scale much wide
 
 def plot_convergence(values: Array, violation: Array | None, ax: "Axes | None") -> "Axes":
     """Draw `values` against the count of evaluations."""
-    ax = _new_axes() if ax is None else ax
+    ax = new_axes() if ax is None else ax
     violation = np.zeros(values.size) if violation is None else violation
     counts, infeasible = np.arange(1, values.size + 1), violation > 0
     shown = np.abs(values) < DRAWABLE
@@ -73,7 +73,7 @@ def _draw_best(ax: "Axes", best: Array, infeasible: NDArray[np.bool_]) -> Any:
     return color
 
 
-def _new_axes() -> "Axes":
+def new_axes() -> "Axes":
     try:
         from matplotlib import pyplot
     except ImportError as error:

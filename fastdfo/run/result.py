@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from fastdfo.protocol import checks
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -43,13 +45,26 @@ class Result(OptimizeResult):  # type: ignore[misc]
     noise : float
         From the default methods only: the standard deviation of the noise near `x`, or 0.0 if none was found.
     cost : float
-        From `least_squares` only, like the next three: half the summed loss.
+        From `least_squares` only, like those up to `profiles`: half the summed loss.
     jac : ndarray or sparse array of shape (m, n)
         The residuals' derivatives; None if the run ended before it had any.
+    grad : ndarray of shape (n,)
+        The gradient of the cost; None without `jac`.
+    optimality : float
+        Its largest entry, each times the distance to any bound that lies downhill, as in SciPy.
     active_mask : ndarray of shape (n,)
         -1 on a lower bound, 1 on an upper one, and 0 elsewhere.
     covariance : ndarray of shape (n, n)
         That of the parameters, as ``pcov`` from SciPy's ``curve_fit``; None if it was not worked out.
+    stderr : ndarray of shape (n,)
+        The roots of its diagonal: 0 for a fixed parameter, and inf for one that the data leave open.
+    correlation : ndarray of shape (n, n)
+        The covariance over the products of those; NaN where one of them is 0 or inf.
+    intervals : ndarray of shape (n, 2)
+        Only if asked for: each parameter's profile interval. An end is the bound if that comes first,
+        infinite if the data set none, and NaN if the budget ended first.
+    profiles : ndarray of shape (k, 3)
+        Likewise, the points found on the profiles: a parameter's index, its value, and the least cost there.
     maxcv : float
         With constraints only: their largest violation at `x`.
     njev, nhev : int
@@ -65,8 +80,25 @@ class Result(OptimizeResult):  # type: ignore[misc]
         """Why each failed evaluation failed, by its index in `history`."""
         return self.history.failures
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the convergence history. Needs matplotlib: install ``fastdfo[plot]``.
+    def summary(self) -> str:
+        """A table of the variables, and then of the large correlations and the constraints that bind.
+
+        Each variable has its value and start, whether it is on a bound, and any error and interval. With
+        many variables, an array gets one row.
+
+        Returns
+        -------
+        str
+            Lines of plain text, to print.
+        """
+        from fastdfo.run.summary import summarise
+
+        return summarise(self)
+
+    def plot(self, ax: "Axes | None" = None, kind: str = "history") -> "Axes":
+        """Draw the convergence history, or a fit's residuals or profiles.
+
+        It needs matplotlib: install ``fastdfo[plot]``.
 
         Each value is a dot and the best so far is a line. Failed evaluations are crosses on the top edge,
         and values too high for the scale are triangles there. Infeasible points are hollow, and the line
@@ -76,16 +108,22 @@ class Result(OptimizeResult):  # type: ignore[misc]
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default in a new figure.
+        kind : {"history", "residuals", "intervals"}, optional
+            What to draw. The last shows the profiles of up to ten parameters, from a fit with `intervals`.
 
         Returns
         -------
         matplotlib.axes.Axes
             The axes drawn on.
         """
-        return self.history.plot(ax)
+        from fastdfo.run.fit_plots import plot_profiles, plot_residuals
+
+        if (kind := checks.choice("kind", kind, ("history", "residuals", "intervals"))) == "history":
+            return self.history.plot(ax)
+        return (plot_residuals if kind == "residuals" else plot_profiles)(self, ax)
 
     def __dir__(self) -> list[str]:
-        return [*self, "failures", "plot"]
+        return [*self, "failures", "plot", "summary"]
 
     def __repr__(self) -> str:
         width = max(map(len, self), default=0)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from datetime import timedelta
 from functools import lru_cache
+from reprlib import repr as brief
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,7 +116,7 @@ def read_settings(
     if type(f_target) is not float or not f_target < math.inf:
         f_target = checks.number("f_target", f_target, finite=False, below=math.inf)
     if feasibility_tol is not None:
-        feasibility_tol = checks.number("feasibility_tol", feasibility_tol, at_least=0)
+        feasibility_tol = _read_tolerance(feasibility_tol)
     is_constrained = not (
         constraints is None or (isinstance(constraints, (tuple, list, dict)) and not constraints)
     )
@@ -229,6 +230,18 @@ def _read_scale(x_scale: Any, layout: Layout) -> Array | None:
     if not (np.isfinite(scale) & (scale > 0)).all():
         raise ValueError("x_scale must be finite and above 0: give the typical size of each variable.")
     return scale
+
+
+def _read_tolerance(given: Any) -> float | Array:
+    if not isinstance(given, list | tuple) and np.ndim(given) == 0:
+        return checks.number("feasibility_tol", given, at_least=0)
+    tolerances = checks.real_array("feasibility_tol", given)
+    if tolerances.ndim > 1 or not ((tolerances >= 0) & (tolerances < math.inf)).all():
+        raise ValueError(
+            "feasibility_tol must be a finite number of at least 0, or a flat array with one for each value "
+            f"of the nonlinear constraints, not {brief(given)}."
+        )
+    return tolerances
 
 
 def _read_noise(noise: Any) -> Noise | None:

@@ -91,6 +91,15 @@ class Variables:
         x[..., self.box.free] = self._unscale(u, slice(None))
         return self.box.clip(x)
 
+    def real_to_user(self, u: Array, which: Indices) -> Array:
+        """Values of those of the `real` variables, which may be infinite or NaN."""
+        real = self.real[which]
+        k = np.searchsorted(self.box.free, real)
+        x = u * self.scale[k]
+        if self._log is not None:
+            x = np.where(self._log[k], np.maximum(self._exponential(u, k), 0.0), x)
+        return np.minimum(np.maximum(x, self.box.lower[real]), self.box.upper[real])
+
     def quickest_to_user(self, quietly: Callable[..., Array]) -> Callable[[Array], Array]:
         """`to_user` with the fewest calls. Only scaling can overflow, so only it is run through `quietly`."""
         if self._mapped:

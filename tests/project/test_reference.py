@@ -92,7 +92,7 @@ def test_the_fields_of_a_result():
     results = [short_run(name) for name in METHODS]
     results.append(short_run("newton", jac=lambda x: 2 * x, hess=lambda x: 2 * np.eye(2)))
     results.append(short_run("auto", constraints={"type": "ineq", "fun": lambda x: x[0]}))
-    results.append(fastdfo.least_squares(lambda x: x, [1.0, 2.0], maxfev=5, backend="numpy"))
+    results.append(fastdfo.least_squares(lambda x: x, [1.0, 2.0], maxfev=5, intervals=0.9, backend="numpy"))
     results.append(fastdfo.minimize(lambda p: p["a"] ** 2, {"a": 1.0}, maxfev=3, backend="numpy"))
     assert set(table("Result")) == members(fastdfo.Result).union(*results)
 

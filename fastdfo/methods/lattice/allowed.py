@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from fastdfo.protocol import Domain, Problem, kernels
+from fastdfo.methods.domain.slice import moved_inside
+from fastdfo.protocol import Domain, Problem
 from fastdfo.protocol.batches import Array, Mask
 
-ROUNDED = 1e-12  # of the size of a row's terms
 MOST_NODES = 10_000  # of the branch and bound that finds a point within the linear constraints
 
 
@@ -21,30 +21,9 @@ def unordered_of(domain: Domain) -> Mask:
     return np.zeros(domain.lower.size, bool) if domain.unordered is None else domain.unordered
 
 
-def holds(domain: Domain, x: Array) -> bool:
-    matrix, (low, high) = domain.rows
-    values, slack = matrix @ x, ROUNDED * (np.abs(matrix) @ np.abs(x))
-    return bool(((low - slack <= values) & (values <= high + slack)).all())
-
-
 def placed(problem: Problem, x: Array, units: Array) -> Array | None:
     """x, with its real variables moved the least way into the domain. None if they cannot get there."""
-    domain, real = problem.domain, ~whole_of(problem.domain)
-    x = x.clip(domain.lower, domain.upper)
-    for _ in range(3):
-        if domain.linear is None or holds(domain, x):
-            return x
-        matrix, limits = domain.linear
-        if not (moved := matrix[:, real].any(axis=1)).any():
-            return None
-        rows = np.vstack([matrix[moved][:, real], np.eye(real.sum())]) * units[real]
-        gaps = np.hstack([(limits - matrix @ x)[:, moved], ([domain.lower, domain.upper] - x)[:, real]])
-        lengths, move = np.linalg.norm(rows, axis=1), np.zeros(real.sum())
-        project = problem.pick(kernels.constrained.programme.project)
-        project(np.ascontiguousarray(rows / lengths[:, None]), np.ascontiguousarray(gaps / lengths), move)
-        x[real] += units[real] * move
-        x = x.clip(domain.lower, domain.upper)
-    return x if holds(domain, x) else None
+    return moved_inside(problem, x, units, ~whole_of(problem.domain))
 
 
 def nearest(problem: Problem, x: Array, units: Array, held: int | None = None) -> Array | None:

@@ -20,6 +20,8 @@ FREEDOM_OF_PRIOR, FREEDOM_OF_IDENTITY = 30.0, 4.0  # variances of their multiple
 OUTLYING = 1e4  # times the usual change in f: a penalty, which would wreck the model
 # The reach is the distance at which the terms beyond the quadratic take over.
 FIRST_REACH, LEAST_REACH, MOST_REACH = 80.0, 2.0, 1e4
+LEAST_CURVATURE = 1e-2  # of the mean, for the metric
+EVENING = 1.0
 LEAST_RADII = 2.0
 RETUNE_EVERY, RETUNING = 2, 2.0
 
@@ -46,6 +48,7 @@ class Sample:
         self._size = max(min(POINTS_PER_VARIABLE * n, MOST_POINTS), 2)
         self._points: list[Array] = []
         self._rows: list[Array] = []
+        self._units = units
         self._reach, self._fits = FIRST_REACH, 0
         self._model: OutputModel | None = None
 
@@ -108,10 +111,16 @@ class Sample:
 
     def even_out(self, multipliers: Array) -> None:
         """Move the metric towards the one in which the Lagrangian curves evenly."""
-        if self._model is not None:
-            H = self.frame[0] @ np.tensordot(multipliers, self.curvatures, 1) @ self.frame[0].T
-            self._model.even_out(H)
-            self.frame = self._model.frame.copy()
+        H = np.tensordot(multipliers, self.curvatures, 1) * self._units * self._units[:, None]
+        if self._model is None or not 0 < np.abs(H).sum() < math.inf:
+            return
+        # The metric shapes the next curvature in turn, so without a floor the two could run away together.
+        spans, turns = np.linalg.eigh(H)
+        spans = np.abs(spans) + LEAST_CURVATURE * np.abs(spans).mean()
+        axes = (self.frame[0] / self._units) @ turns
+        H = (axes * spans) @ axes.T
+        self._model.even_out(EVENING * H + (1 - EVENING) * H.diagonal().mean() * np.eye(len(H)))
+        self.frame = self._model.frame.copy()
 
     def least_known(self, directions: Array) -> tuple[float, Array]:
         """The greatest variance of the slope in the span of these columns, and its direction, of length 1.

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # Lengths are in units, of which a variable's size has about twenty.
 FIRST_RADIUS, LEAST_RADIUS, LEAST_WHOLE_RADIUS = 8.0, 1e-4, 2.0
-FIRST_PROBE = 0.125  # of the first radius
+FIRST_PROBE = 0.25  # of the first radius
 LEAST_MODEL_RADIUS = 1.0
 WIDENINGS = (1.0, 1.0, 4.0, 1.0, 16.0)  # of the radius for whole steps, in turn as they fail
 PROBE = 0.1  # of the real variables at a neighbour

@@ -9,9 +9,9 @@ import numpy as np
 from fastdfo.methods.compose import Best, Pause, begun, observe
 from fastdfo.methods.domain.frame import Frame
 from fastdfo.methods.domain.sizes import first_sizes
+from fastdfo.methods.domain.slice import Slice
 from fastdfo.methods.lattice.allowed import neighbours, other_choices, unordered_of, whole_of
 from fastdfo.methods.lattice.search import HOPE, Search
-from fastdfo.methods.lattice.slices import Slice
 from fastdfo.protocol import ITERATION, Outcome, Problem, Solve, Steps, rank
 from fastdfo.protocol.batches import Array, Mask, Points, as_batch
 from fastdfo.protocol.parts import DERIVATIVES

@@ -18,6 +18,9 @@ from fastdfo.run.variables import Variables
 # user's own numbers could explain, as where two equalities say the same.
 ROUNDED, MOST_ROUNDED = 1e-15, 1e-11
 REFINEMENTS = 4
+ACTIVE = 1e-5  # of a constraint's scale: this near its limit, a summary calls it active
+
+Binding = tuple[str, float, float, float, bool]  # a constraint's name, value and limits, and if it is broken
 
 
 class LinearConstraints:
@@ -36,6 +39,17 @@ class LinearConstraints:
 
     def holds(self, x: Array, share: float = MOST_ROUNDED) -> NDArray[np.bool_]:
         return np.all(self.excess(x) <= share * (np.abs(x) @ np.abs(self.rows.T)), axis=-1)
+
+    def active(self, x: Array) -> list[Binding]:
+        counts = [part.rows.shape[0] for part in self._parts]
+        names = [
+            part.name if count == 1 else f"row {k} of {part.name}"
+            for part, count in zip(self._parts, counts, strict=True)
+            for k in range(count)
+        ]
+        near = np.flatnonzero(self.excess(x) >= -ACTIVE * (np.abs(self.rows) @ np.abs(x))).tolist()
+        values, (low, high) = self.rows @ x, self.limits
+        return [(names[k], values.item(k), low.item(k), high.item(k), False) for k in near]
 
     def nearest(self, x0: Array, pick: Backend) -> Array:
         """The nearest point within these constraints and the bounds, or an error if there is none."""

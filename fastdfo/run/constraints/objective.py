@@ -14,7 +14,7 @@ from fastdfo.protocol.limits import Limits
 from fastdfo.protocol.status import MESSAGES, SUCCESSES, Status
 from fastdfo.run.constraints.forms import check_count, read_forms
 from fastdfo.run.constraints.known import infer_sizes, split_known
-from fastdfo.run.constraints.linear import LinearConstraints
+from fastdfo.run.constraints.linear import ACTIVE, Binding, LinearConstraints
 from fastdfo.run.constraints.task import Task, with_constraints
 from fastdfo.run.declared.layout import Layout
 from fastdfo.run.objective import Objective
@@ -22,13 +22,19 @@ from fastdfo.run.result import Result
 from fastdfo.run.variables import Variables
 
 MOST_NAMED = 3
+FIRST_FEW = 10  # evaluations, which show the usual size of a constraint's value
 
 
 class ConstrainedObjective(Objective):
     """Another objective under constraints. The nonlinear ones' values follow its outputs, end to end."""
 
     def __init__(
-        self, inner: Objective, constraints: Any, tolerance: float | None, layout: Layout, pick: Backend
+        self,
+        inner: Objective,
+        constraints: Any,
+        tolerance: float | Array | None,
+        layout: Layout,
+        pick: Backend,
     ) -> None:
         self._inner, self.kind = inner, "constrained fit" if inner.has_outputs else "constrained"
         linear, parts = read_forms(constraints, layout.start.size)
@@ -46,6 +52,9 @@ class ConstrainedObjective(Objective):
         if layout.first_free(layout.whole) is not None:
             self._start = self._linear.nearest_allowed(layout, pick)
         self._known: list[Evaluated] = []
+        counts = [part.limits.shape[1] for part in parts]
+        if 1 not in counts or getattr(tolerance, "size", 0) < sum(counts):  # else only an evaluation can tell
+            self._check_tolerances(sum(counts))
         self._paired = next((k for k, part in enumerate(self._parts) if part.fun is None), None)
         self._part_sizes: list[int] | None = None
         self.has_outputs = inner.has_outputs or bool(self._parts)
@@ -101,11 +110,19 @@ class ConstrainedObjective(Objective):
                     f"{part.name} gave {size} values, but has {part.limits.shape[1]} limits on a side."
                 )
         check_count(sum(sizes), "nonlinear")
+        self._check_tolerances(sum(sizes))
         self._part_sizes = list(sizes)
         sides = [
             np.broadcast_to(part.limits, (2, size)) for part, size in zip(self._parts, sizes, strict=True)
         ]
         self._limits.fill(np.hstack(sides))
+
+    def _check_tolerances(self, count: int) -> None:
+        if isinstance(self._tolerance, np.ndarray) and self._tolerance.size != count:
+            raise ValueError(
+                f"feasibility_tol has {self._tolerance.size} numbers, but the nonlinear constraints have "
+                f"{count} values. Give one for each, or a single number."
+            )
 
     def restore(self, value: float, outputs: Array | None) -> float:
         if not self._parts:
@@ -167,6 +184,7 @@ class ConstrainedObjective(Objective):
             is_open = self._limits.is_revised or self.rank(best)[0]
             best = self._choose_again(result, best) if is_open else best
             self._judge_feasibility(result, best)
+            result.__dict__["_constraints"] = self._linear.active(result.x) + self._binding(result, best)
         if isinstance(best, Evaluation):
             best = Evaluation(best, best.outputs[: self._inner.output_count or 0])
         self._inner.conclude(result, best)
@@ -185,13 +203,33 @@ class ConstrainedObjective(Objective):
         if isinstance(best, Evaluation):
             result["message"] += self._name_broken(self._constraints_of(best.outputs))
 
-    def _name_broken(self, values: Array) -> str:
-        excess, sizes = self._limits.excess(values), self._part_sizes or []
-        names = [
+    def _binding(self, result: Result, best: float) -> list[Binding]:
+        if not (self._parts and isinstance(best, Evaluation)):
+            return []
+        limits, values, seen = self._limits, self._constraints_of(best.outputs), result.history.outputs
+        table = values[None] if seen is None else np.vstack([self._constraints_of(seen)[:FIRST_FEW], values])
+        scales = limits.scales(table[np.isfinite(table).all(axis=1)])
+        excess, names = limits.excess(values), self._names()
+        return [
+            (
+                names[k],
+                values.item(k),
+                limits.lower.item(k),
+                limits.upper.item(k),
+                bool(excess[k] > limits.tolerance[k]),
+            )
+            for k in np.flatnonzero(excess >= -np.maximum(limits.tolerance, ACTIVE * scales)).tolist()
+        ]
+
+    def _names(self) -> list[str]:
+        return [
             part.name if size == 1 else f"value {k} of {part.name}"
-            for part, size in zip(self._parts, sizes, strict=True)
+            for part, size in zip(self._parts, self._part_sizes or [], strict=True)
             for k in range(size)
         ]
+
+    def _name_broken(self, values: Array) -> str:
+        excess, names = self._limits.excess(values), self._names()
         broken = np.flatnonzero(excess > self._limits.tolerance)
         listed = ", ".join(f"{names[k]} by {excess[k]:.3g}" for k in broken[:MOST_NAMED])
         rest = f" and {broken.size - MOST_NAMED:,} more" if broken.size > MOST_NAMED else ""

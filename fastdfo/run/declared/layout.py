@@ -80,6 +80,16 @@ def label_of(choice: Any) -> str:
     return getattr(choice, "__qualname__", None) or re.sub(r" at 0x[0-9a-fA-F]+", "", repr(choice))
 
 
+def _shown(choice: Any) -> str:
+    return (
+        f"{choice:.7g}"
+        if isinstance(choice, float)
+        else str(choice)
+        if isinstance(choice, str | np.generic)
+        else label_of(choice)
+    )
+
+
 @dataclass
 class Layout:
     """The flat vector has the declared units, and a choice as its index. A mask is None if it marks none."""
@@ -181,6 +191,27 @@ class Layout:
             for block, (first, end) in zip(arrays, ends, strict=True)
             if end - first == math.prod(block.shape)
         )
+
+    def about(self, start: Array, x: Array) -> dict[str, Any]:
+        """What a summary needs beside the result's fields, in types that any pickle can hold."""
+        blocks = [
+            (
+                b.name,
+                b.first,
+                b.shape,
+                {k: _shown(b.choices[int(k)]) for k in (start.item(b.first), x.item(b.first))}
+                if b.choices
+                else {},
+            )
+            for b in self.blocks
+        ]
+        return {
+            "start": start,
+            "lower": self.box.lower,
+            "upper": self.box.upper,
+            "blocks": blocks,
+            "unordered": self.unordered,
+        }
 
     def describe(self) -> dict[str, Any]:
         """What a journal must find unchanged, beside the start and the box, by names for the user."""

@@ -6,13 +6,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from fastdfo.methods.catalogue import with_intervals
 from fastdfo.protocol import checks
 from fastdfo.run.evaluation import run_to_end
 from fastdfo.run.least_squares import arguments
 from fastdfo.run.least_squares.covariance import check_memory
+from fastdfo.run.least_squares.fields import Errors
 from fastdfo.run.least_squares.objective import Fit
 from fastdfo.run.result import Result
 from fastdfo.run.settings import Settings, read_settings
+
+MOST_WITH_INTERVALS = 200  # each end takes a few Jacobians
 
 
 def least_squares(
@@ -26,6 +30,8 @@ def least_squares(
     f_scale: float = 1.0,
     jac_sparsity: Any = None,
     covariance: bool | None = None,
+    absolute_sigma: bool = False,
+    intervals: float | None = None,
     **keywords: Any,
 ) -> Result:
     """Fit parameters by least squares, from the values of the residuals alone.
@@ -35,6 +41,7 @@ def least_squares(
     fun : callable
         ``fun(x, *args, **kwargs)`` returns the residuals, of shape (m,). `x` is fresh, and has the form
         of `x0`. A residual that is NaN or infinite fails the evaluation, and so does a lone NaN.
+        Those masked in a masked array are left out; the mask may not change.
     x0 : array_like, dict or None
         The start, as for `minimize`.
     args : tuple, optional
@@ -55,6 +62,12 @@ def least_squares(
     covariance : bool, optional
         Whether to work out the result's `covariance`. By default it is, unless that would take more than
         a second or two.
+    absolute_sigma : bool, optional
+        Whether the residuals are already in units of their errors. If not, the errors are estimated from
+        the residuals' size.
+    intervals : float, optional
+        A level, such as 0.95. After the fit, the same run finds each parameter's profile interval, within
+        the same budget. A lower point that it meets becomes the fit.
     **keywords
         Those of `minimize`, such as `maxfev`, `tol`, `x_scale`, `noise`, `workers`, `batch_size`,
         `journal`, `constraints` and `feasibility_tol`. `method` is "auto", or "multistart" with its options,
@@ -65,8 +78,8 @@ def least_squares(
     Returns
     -------
     Result
-        As from `minimize`, but `fun` holds the residuals at `x`; with `cost`, `jac`, `active_mask` and
-        `covariance`.
+        As from `minimize`, but `fun` holds the residuals at `x`; with `cost`, `jac`, `grad`, `optimality`,
+        `active_mask`, `covariance`, `stderr`, `correlation` and any `intervals`. ``summary()`` is a table.
 
     Raises
     ------
@@ -100,6 +113,8 @@ def least_squares(
         f_scale=f_scale,
         jac_sparsity=jac_sparsity,
         covariance=covariance,
+        absolute_sigma=absolute_sigma,
+        intervals=intervals,
         **keywords,
     )
     return run_to_end(settings, settings.layout.bind(partial(fun, **kwargs) if kwargs else fun))
@@ -113,13 +128,21 @@ def read_fit_settings(
     f_scale: Any = 1.0,
     jac_sparsity: Any = None,
     covariance: Any = None,
+    absolute_sigma: Any = False,
+    intervals: Any = None,
     **keywords: Any,
 ) -> Settings:
     """Check every argument of a fit."""
     arguments.refuse_foreign(keywords)
     pattern = arguments.read_sparsity(jac_sparsity)
     wanted = None if covariance is None else checks.flag("covariance", covariance)
-    fit = Fit(arguments.read_loss(loss, f_scale), pattern, wanted)
+    level = (
+        None
+        if intervals is None
+        else checks.number("intervals, a level such as 0.95,", intervals, above=0, below=1)
+    )
+    errors = Errors(wanted, checks.flag("absolute_sigma", absolute_sigma), level)
+    fit = Fit(arguments.read_loss(loss, f_scale), pattern, errors)
     settings = read_settings(x0, fit, bounds=arguments.read_sides(bounds), **keywords)
     if wanted:
         check_memory(settings.x0.size)
@@ -128,4 +151,14 @@ def read_fit_settings(
             f"jac_sparsity must have a column for each of the {settings.x0.size:,} variables, "
             f"but its shape is {pattern.shape}."
         )
-    return settings
+    if level is None:
+        return settings
+    if (n := settings.box.free.size) > MOST_WITH_INTERVALS:
+        raise ValueError(
+            f"intervals takes at most {MOST_WITH_INTERVALS} free parameters, but x0 has {n:,}. "
+            "Drop it, and use the result's stderr."
+        )
+    is_constrained = settings.objective is not fit
+    return settings._replace(
+        method=with_intervals(settings.method, level, errors.is_absolute, is_constrained)
+    )

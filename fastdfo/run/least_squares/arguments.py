@@ -26,7 +26,7 @@ FOREIGN_KEYWORDS = {
     "tr_solver": _OWN_STEPS,
     "tr_options": _OWN_STEPS,
     "verbose": "Use progress=True.",
-    "sigma": "Divide the residuals by it in fun.",
+    "sigma": "Divide the residuals by it in fun, and see absolute_sigma.",
     "objfun_has_noise": "Drop it, since noise is found out, or give its level as noise.",
 }
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fastdfo.protocol import Evaluation, Problem, checks
-from fastdfo.protocol.batches import Array, Evaluated
+from fastdfo.protocol.batches import Array, Evaluated, Mask
 from fastdfo.protocol.evaluation import MOST_OUTPUTS
 from fastdfo.protocol.losses import LOSSES, Loss
 from fastdfo.protocol.parts import Merit, Outputs
@@ -17,7 +17,7 @@ from fastdfo.run.declared.layout import Layout
 from fastdfo.run.earlier import read_known
 from fastdfo.run.journal.errors import JournalError
 from fastdfo.run.least_squares.bad_data import BadData
-from fastdfo.run.least_squares.fields import add_fields
+from fastdfo.run.least_squares.fields import Errors, add_fields
 from fastdfo.run.objective import Objective
 from fastdfo.run.result import Result
 from fastdfo.run.variables import Variables
@@ -31,24 +31,28 @@ class Fit(Objective):
     kind = "fit"
     has_outputs = True
 
-    def __init__(self, loss: Loss, sparsity: csr_array | None, covariance: bool | None) -> None:
+    def __init__(self, loss: Loss, sparsity: csr_array | None, errors: Errors) -> None:
         self.output_count = None if sparsity is None else sparsity.shape[0]
-        self._loss, self._sparsity, self._covariance = loss, sparsity, covariance
+        self._loss, self._sparsity, self._errors = loss, sparsity, errors
         self._variables: Variables | None = None
         # The number of residuals, and what told it.
         self._size: int = self.output_count or 0
         self._witness = "jac_sparsity has"
         self._outputs = Outputs(self._size)
         self._bad_data: BadData | None = BadData()
+        self._mask: Mask | None = None
 
     def arguments(self) -> tuple[Any, ...]:
         # A loss that is a function has no name that lasts, but the costs in the journal stand for it.
         name = next((name for name, rho in LOSSES.items() if rho is self._loss.rho), "callable")
-        return name, self._loss.scale, self._sparsity, self._covariance
+        covariance, *later = self._errors  # journals that are older than those must still match
+        return name, self._loss.scale, self._sparsity, covariance, *(later if any(later) else ())
 
     def read(self, returned: Any, source: str = "fun returned") -> float:
         if type(returned) is np.ndarray and returned.dtype == np.float64 and returned.ndim == 1:
             return self._evaluation(returned.copy(), source)
+        if isinstance(returned, np.ma.MaskedArray) and returned.ndim == 1:
+            returned = self._unmasked(returned, source)
         try:
             residuals = checks.real_array(source, returned)
         except TypeError:
@@ -75,6 +79,8 @@ class Fit(Objective):
         )
         if not isinstance(known, tuple | list) or len(known) != 2:
             raise TypeError(f"{wanted}, not {brief(known)}.")
+        if isinstance(known[1], np.ma.MaskedArray) and known[1].ndim == 2:
+            known = known[0], known[1][:, ~np.ma.getmaskarray(known[1]).all(axis=0)]
         points, table = checks.real_array("X in known", known[0]), checks.real_array("R in known", known[1])
         if not points.size and not table.size:
             return []
@@ -97,9 +103,23 @@ class Fit(Objective):
 
     def conclude(self, result: Result, best: float) -> None:
         residuals = best.outputs.copy() if isinstance(best, Evaluation) else np.full(self._size, math.nan)
-        add_fields(result, residuals, self._loss, self._variables, self._covariance)
+        add_fields(result, residuals, self._loss, self._variables, self._errors)
         if self._bad_data is not None and (note := self._bad_data.describe()):
             result["message"] += f" {note}"
+
+    def _unmasked(self, residuals: "np.ma.MaskedArray[Any, Any]", source: str) -> Any:
+        """With all of them masked, the evaluation has failed."""
+        mask = np.ma.getmaskarray(residuals)
+        if mask.all():
+            return math.nan
+        if self._mask is None:
+            self._mask = mask.copy()
+        elif mask.size == self._mask.size and (changed := np.flatnonzero(mask != self._mask)).size:
+            raise ValueError(
+                f"{source} residuals whose mask has changed, first at residual {changed[0]}. It must stay "
+                "the same. Return NaN for a failed evaluation; np.ma's functions mask in its place."
+            )
+        return residuals.compressed()
 
     def _evaluation(self, residuals: Array, source: str) -> float:
         """A failure is NaN, and may have any length: a lone NaN will do."""
