@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from fastdfo.kernels import (
+        averaging,
         conn_toint,
         constrained,
         direct,
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "averaging",
     "conn_toint",
     "constrained",
     "direct",

@@ -12,8 +12,8 @@ import numpy as np
 
 from fastdfo.methods.compose import Pause, begun, observe
 from fastdfo.methods.estimate.noise import NoiseLevel
+from fastdfo.methods.estimate.scales import sizes_at
 from fastdfo.methods.interpolation import value as quadratic
-from fastdfo.methods.interpolation.value.probes import sizes_at
 from fastdfo.methods.quasi_newton import subspace
 from fastdfo.methods.quasi_newton.subspace.levels import check_noise
 from fastdfo.protocol import Outcome, Problem, Steps

@@ -1,10 +1,11 @@
 """Descend, verify, and again: the one loop behind every default run. docs/minimum.md explains it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from fastdfo.methods.compose import begun
 from fastdfo.methods.domain.frame import Frame
-from fastdfo.methods.verify.verifier import Verifier
+from fastdfo.methods.verify.verifier import STRONG_NOISE, Verifier
 from fastdfo.protocol import Outcome, Problem, Solve, Steps
 
 
@@ -15,7 +16,21 @@ def until_verified(
     steps = descend(problem)
     verifier = new_verifier(problem, (yield next(steps)))
     while True:
-        if (outcome := (yield from verifier.supervise(steps))) is not None:
+        outcome = yield from verifier.supervise(steps)
+        if outcome is STRONG_NOISE:
+            from fastdfo.methods.averaging.choice import average  # only a noisy run pays for the import
+
+            if isinstance(
+                end := (yield from average(problem, *verifier.progress(), verifier.first)), Outcome
+            ):
+                return end
+            problem.report.pop("estimate", None)
+            problem = replace(problem, x0=end, known=None, known_outputs=None)
+            steps, first = descend(problem), verifier.first
+            verifier = new_verifier(problem, (yield next(steps)))
+            verifier.resume_after_averaging(first)
+            continue
+        if outcome is not None:
             return outcome
         posed, units = verifier.restart()
         if units is None:

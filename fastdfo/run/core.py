@@ -30,6 +30,7 @@ RUNAWAY = 1e30
 # Known points cost no budget, so a method that asks for nothing else needs a limit of its own.
 MOST_REPEATS_OF_KNOWN = 10_000
 
+ENDS_ON_A_VALUE = (Status.TARGET_REACHED, Status.UNBOUNDED)  # which is then the result, lucky or not
 ENDS_WITHOUT_A_VALUE = (Status.UNFINISHED, Status.UNBOUNDED, Status.CALLBACK, Status.MAXTIME)
 
 INF = math.inf
@@ -180,21 +181,27 @@ class Run:
         if not found and status not in ENDS_WITHOUT_A_VALUE:
             status, message = Status.ALL_FAILED, ""
         message = message or MESSAGES[status]
-        if found and self._report.get("noise"):
-            message += " fun is the luckiest draw of the noise; evaluate x again for a fair value."
+        fields = {name: copy.deepcopy(field) for name, field in self._report.items()}
+        x, value, estimate = self.best_point, self.best_value, fields.pop("estimate", None)
+        if estimate is not None and status not in ENDS_ON_A_VALUE:
+            x, value, fields["fun_error"] = estimate
+        elif "noise" in fields:
+            fields["fun_error"] = math.nan if fields["noise"] else 0.0
+            if found and fields["noise"]:
+                message += " fun is the luckiest draw of the noise; evaluate x again for a fair value."
         result = Result(
             message=message,
             success=status in SUCCESSES,
             status=status,
-            fun=float(self.best_value) if found else math.nan,
-            x=self._as_shown(self.best_point),
+            fun=float(value) if found else math.nan,
+            x=self._as_shown(x),
             nfev=self.nfev,
             nit=self.nit,
             method=self.settings.method.name,
-            **{name: copy.deepcopy(field) for name, field in self._report.items()},
+            **fields,
             history=self.recorder.history(),
         )
-        self._objective.conclude(result, self.best_value)
+        self._objective.conclude(result, value)
         if reasons := self.recorder.reasons:
             first = f"the first with: {next(iter(reasons.values()))}"
             result.message += f" {len(reasons)} of {self.nfev} evaluations failed (see .failures), {first}"

@@ -44,6 +44,10 @@ class Result(OptimizeResult):  # type: ignore[misc]
         Why each failed evaluation failed, by its index in `history`.
     noise : float
         From the default methods only: the standard deviation of the noise near `x`, or 0.0 if none was found.
+    fun_error : float
+        Likewise: the standard error of `fun`. Once strong noise has been averaged, `x` is the point that the
+        run trusts most, and `fun` the mean of its values there. It is NaN for a single noisy value, and 0.0
+        for an exact one.
     cost : float
         From `least_squares` only, like those up to `profiles`: half the summed loss.
     jac : ndarray or sparse array of shape (m, n)

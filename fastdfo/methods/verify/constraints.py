@@ -168,8 +168,9 @@ class ConstrainedVerifier(OutputVerifier):
         )
         incumbent.value_on_step = stepped
         # Meeting the constraints may have raised f.
-        first = self._highest if self._highest < math.inf else incumbent.value
-        incumbent.first = incumbent.value + max(abs(first - incumbent.value), 1e-3 * abs(incumbent.value))
+        incumbent.first = incumbent.value + max(
+            abs(self.first - incumbent.value), 1e-3 * abs(incumbent.value)
+        )
         constraints = self.problem.outputs.constraints(outputs_of(answer))
         self._lagrangian = Lagrangian(self.problem.merit.limits, constraints.size)
         self._lagrangian.counts_f, self._watch = is_feasible, Watch(incumbent, may_interrupt=False)
@@ -247,8 +248,16 @@ class ConstrainedVerifier(OutputVerifier):
             if self._rank(point.value) < self._rank(self._best.value):
                 self._best = point
 
-    def _progress(self) -> float:
-        return float(self._best.value)
+    @property
+    def first(self) -> float:
+        return self._highest if self._highest < math.inf else float(self._best.value)
+
+    def progress(self) -> tuple[Array, float]:
+        return self._best.x, float(self._best.value)
+
+    def resume_after_averaging(self, first: float) -> None:
+        super().resume_after_averaging(first)
+        self._highest = first
 
     def _rank(self, answer: float) -> tuple[float, float]:
         if not answer < math.inf:

@@ -55,7 +55,7 @@ class OutputVerifier(Verifier):
         def note(request: Request, answers: Any) -> Any:
             self._note(request, answers)
             stints.left -= 1 if isinstance(request, np.ndarray) else len(request)
-            if stints.left <= 0:
+            if stints.left <= 0 or (stints.awaits_noise and self.problem.report.get("noise")):
                 raise Pause(answers)
             return answers
 
@@ -64,8 +64,8 @@ class OutputVerifier(Verifier):
     def _recentre(self) -> None:
         self._centre = outputs_of(self.start.value)
 
-    def _progress(self) -> float:
-        return float(self.start.value)
+    def progress(self) -> tuple[Array, float]:
+        return self.start.x, float(self.start.value)
 
     def _check_noise(self, outcome: Outcome) -> Steps[Outcome]:
         """Residuals show even faint noise in one second difference."""

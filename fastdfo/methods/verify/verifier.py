@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fastdfo.methods.averaging.strength import is_too_strong, is_worth_averaging
 from fastdfo.methods.compose import Pause, observe
 from fastdfo.methods.log import LOG
 from fastdfo.methods.verify.follow import Follower
@@ -35,6 +36,7 @@ BLOCKED = Outcome(
     "give that edge as a bound or a constraint.",
 )
 UNDER_WAY = Outcome(Status.STALLED, "The descent has not ended.")
+STRONG_NOISE = Outcome(Status.STALLED, "The noise must be averaged.")
 AT_KINK = Outcome(
     Status.CONVERGED, "Converged to a minimum on a kink of fun; lower tol if you need more accuracy."
 )
@@ -47,17 +49,33 @@ class Verifier:
     def __init__(self, problem: Problem, answer: float) -> None:
         self.problem, self.incumbent = problem, Incumbent(problem, problem.x0, float(answer))
         self._watch = Watch(self.incumbent, may_interrupt=True)
+        self._awaits_noise, self._ripples = True, (0.0, math.inf)  # their level, and the value then
 
     def supervise(self, steps: Steps[Outcome]) -> Steps[Outcome | None]:
         """Run a descent that awaits the answer at its start, and judge it. None asks for another."""
         answer, stints = self._first_answer(), self._watch.stints
+        stints.awaits_noise = self._awaits_noise
         while True:
             try:
                 outcome = yield from observe(steps, self._observer(), answer)
             except Pause as pause:
                 answer = pause.answer
             else:
+                if outcome.status in (Status.NOISE_LIMIT, Status.STALLED) and (
+                    yield from self._needs_averaging()
+                ):
+                    return STRONG_NOISE
                 return (yield from self.judge(outcome))
+            if level := self.problem.report.get("noise"):
+                is_first, stints.awaits_noise = stints.awaits_noise, False
+                if is_first and (yield from self._needs_averaging(is_early=True)):
+                    return STRONG_NOISE
+                if (
+                    stints.left <= 0
+                    and stints.is_lost_in(level, self._progress())
+                    and (yield from self._needs_averaging())
+                ):
+                    return STRONG_NOISE
             if self._watch.is_suspect and (yield from self.incumbent.noting(self._watch.finds_kink())):
                 return (yield from self.judge(None))
             if stints.left <= 0 and stints.is_due(self._progress()) and not self.problem.report.get("noise"):
@@ -75,7 +93,11 @@ class Verifier:
         outcome = yield from incumbent.noting(self._judge_incumbent(outcome))
         # The run returns its lowest point, so that must be the one that was judged.
         noise = max(incumbent.noise, self.problem.report.get("noise", 0.0))
-        return None if incumbent.takes_noted(incumbent.negligible() + 30 * noise) else outcome
+        return (
+            None
+            if incumbent.takes_noted(incumbent.negligible() + 30 * noise)
+            else self._with_ripples(outcome)
+        )
 
     def restart(self) -> tuple[Problem, Array | None]:
         """The problem for the next descent, and units for it if the variables' magnitudes would mislead."""
@@ -93,6 +115,25 @@ class Verifier:
         return None
         yield
 
+    @property
+    def first(self) -> float:
+        return self.incumbent.first
+
+    def progress(self) -> tuple[Array, float]:
+        """The best point so far, and its value."""
+        return self.incumbent.x, self.incumbent.value
+
+    def resume_after_averaging(self, first: float) -> None:
+        self.incumbent.first, self._awaits_noise = first, False
+
+    def _needs_averaging(self, *, is_early: bool = False) -> Steps[bool]:
+        self._awaits_noise = False
+        x, value = self.progress()
+        if value == math.inf or (is_early and self.problem.merit.is_fit):  # residuals see through much noise
+            return False
+        test = is_too_strong if is_early else is_worth_averaging
+        return (yield from test(self.problem, x, value, max(self.first - value, 0.0)))
+
     def _first_answer(self) -> float:
         return self.incumbent.value
 
@@ -103,7 +144,7 @@ class Verifier:
         """The incumbent has moved, and is about to be surveyed again."""
 
     def _progress(self) -> float:
-        return self.incumbent.value
+        return self.progress()[1]
 
     def _pose(
         self, x: Array, box: tuple[Array, Array] | None, sizes: Array | None
@@ -143,16 +184,24 @@ class Verifier:
             return outcome
         yield from incumbent.step_aside()
         scale = incumbent.scale() + abs(incumbent.value)
-        if incumbent.noise > FAINT * scale or self.problem.noise is not None:
+        is_confirmed = incumbent.noise > 0.01 * believed
+        if self.problem.noise is not None or (is_confirmed and incumbent.noise > FAINT * scale):
             return outcome
         incumbent.rounding, incumbent.noise = max(incumbent.rounding, incumbent.noise), 0.0
-        if FAINT * scale < believed < GROSS * scale:  # ripples, as from a solver's tolerance
-            incumbent.noise = believed
+        if is_confirmed:
             return outcome
-        if incumbent.rounding > 0.01 * believed:
-            return outcome
+        if FAINT * scale < believed < GROSS * scale:
+            self._ripples = believed, incumbent.value
         self.problem.report["noise"] = 0.0
         return Outcome(Status.CONVERGED) if outcome.status is Status.NOISE_LIMIT else outcome
+
+    def _with_ripples(self, outcome: Outcome | None) -> Outcome | None:
+        """What passed for noise, was smooth up close and hid next to nothing was ripples, as from a mesh."""
+        level, value = self._ripples
+        if outcome is None or outcome is UNDER_WAY or not value - self.incumbent.value < 5 * level:
+            return outcome
+        self.problem.report["noise"] = level
+        return Outcome(Status.NOISE_LIMIT)
 
     def _judge_kink(self, outcome: Outcome | None) -> Steps[Outcome | None]:
         incumbent = self.incumbent

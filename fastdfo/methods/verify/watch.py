@@ -36,6 +36,7 @@ class Watch:
         self.misses: deque[Array] = deque(maxlen=2 * n if n <= FEW_VARIABLES else LONGEST_WINDOW)
         self.trail = np.zeros(n)  # each variable's distance from its start, summed over some moments
         self._incumbent, self._may_interrupt = incumbent, may_interrupt
+        self._report = incumbent.problem.report
         self._weights = 1 / incumbent.magnitudes()
         self._window = min(n // 2 + 1, LONGEST_WINDOW)
         self._windows: list[tuple[float, float]] = []  # the mean logarithms of the distance and the rise
@@ -55,7 +56,7 @@ class Watch:
                 incumbent.offer(asked.copy(), answer)
             elif incumbent.value < answer < math.inf:
                 self.is_suspect = self._note_miss(asked, answer)
-        if self.is_suspect or stints.left <= 0:
+        if self.is_suspect or stints.left <= 0 or (stints.awaits_noise and self._report.get("noise")):
             raise Pause(answer)
         return answer
 

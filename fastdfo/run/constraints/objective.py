@@ -181,7 +181,8 @@ class ConstrainedObjective(Objective):
         if not best < math.inf:
             result.update(x=self._start.copy(), maxcv=math.nan)
         else:
-            is_open = self._limits.is_revised or self.rank(best)[0]
+            is_mean = result.get("fun_error", 0.0) > 0
+            is_open = not is_mean and (self._limits.is_revised or self.rank(best)[0])
             best = self._choose_again(result, best) if is_open else best
             self._judge_feasibility(result, best)
             result.__dict__["_constraints"] = self._linear.active(result.x) + self._binding(result, best)

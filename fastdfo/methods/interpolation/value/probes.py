@@ -15,8 +15,6 @@ Mask = NDArray[np.bool_]
 
 FIRST_SCALE = 0.5  # of each variable's size
 SHORT_PROBE = 0.1  # of that
-# The log of the sizes' root mean square over their geometric mean is 0.64 for normal draws.
-BY_CHANCE, BY_UNITS = 1.1, 1.8
 NO_EFFECT = 1e-6  # a relative change in f
 WIDENING = 1e3
 MOST_CHANGE = 2.0  # times the size of f, over a scale
@@ -29,23 +27,6 @@ class Probed(NamedTuple):
     points: Array  # the probes that are of use
     values: Array
     scales: Array
-
-
-def sizes_at(problem: Problem, x: Array) -> Array:
-    """Each variable's size, with its sign. One that is zero borrows the largest."""
-    if problem.scaled:
-        return np.where(x < 0, -1.0, 1.0)
-    named = [size for size in map(abs, x.tolist()) if size > 1e-200]
-    if not named:
-        return np.ones(x.size)
-    # Sizes that differ no more than random draws do are in one unit, and the small ones are small by chance.
-    usual = math.hypot(*named) / math.sqrt(len(named))
-    spread = math.log(usual) - sum(map(math.log, named)) / len(named)
-    share = min(max((BY_UNITS - spread) / (BY_UNITS - BY_CHANCE), 0.0), 1.0)
-    borrowed = max(1.0, *named)
-    return np.array(
-        [v * max(usual / abs(v), 1.0) ** share if abs(v) > 1e-200 else borrowed for v in x.tolist()]
-    )
 
 
 def first_moves(problem: Problem, x: Array, sizes: Array) -> Array:

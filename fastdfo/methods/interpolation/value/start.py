@@ -6,9 +6,9 @@ import numpy as np
 
 from fastdfo.methods.estimate.finite_start import CLIFF, MOST_RESTARTS, find_finite_start
 from fastdfo.methods.estimate.noise import NoiseLevel
-from fastdfo.methods.estimate.scales import size_floors
+from fastdfo.methods.estimate.scales import size_floors, sizes_at
 from fastdfo.methods.interpolation.value.model import Model
-from fastdfo.methods.interpolation.value.probes import first_moves, probe, sizes_at
+from fastdfo.methods.interpolation.value.probes import first_moves, probe
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array
 

@@ -1,0 +1,1 @@
+"""Averaging strong random noise away. docs/strong-noise.md explains it."""
