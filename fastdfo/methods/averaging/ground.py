@@ -62,7 +62,7 @@ class Ground:
 
 def _sizes(problem: Problem) -> Array:
     """Among starts of both signs, a small one is mostly small by chance."""
-    x = problem.x0
+    x = problem.x0 if problem.domain.given_start is None else problem.domain.given_start
     sizes = np.abs(sizes_at(problem, x))
     if not problem.scaled and (x.min() > 0 or x.max() < 0):
         sizes = np.abs(x)
