@@ -56,8 +56,8 @@ def linear_on_a_sphere(n, rng):
 
 
 def fit_unix_times(n, rng):
-    t, count = 1.7e9 + np.linspace(0, 600, 30), n // 3
-    y = rng.uniform(1, 3, count) * (t[:, None] - t[0]) / 600 + 0.05 * rng.standard_normal((30, count))
+    t, count = 1.7e9 + np.linspace(0, 3e4, 30), n // 3
+    y = rng.uniform(1, 3, count) * (t[:, None] - t[0]) / 3e4 + 0.05 * rng.standard_normal((30, count))
     scale = (np.polyfit(t - t[0], y, 1, full=True)[1].sum() / 2) ** 0.5
     return Case(
         lambda x: np.r_[(x[:count] + np.outer(t, x[count:-count]) - y).ravel() / scale, x[-count:] - 2],
