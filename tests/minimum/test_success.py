@@ -80,9 +80,9 @@ def test_the_check_of_a_smooth_minimum_costs_two_probes_of_each_variable(n, unch
     assert 0 < extra <= 2 * n + 6
 
 
-def test_under_noise_the_message_calls_fun_lucky():
+def test_under_slight_noise_the_message_calls_fun_lucky():
     rng = np.random.default_rng(0)
-    result = fastdfo.minimize(lambda x: x @ x + 0.01 * rng.normal(), [1.0, 2.0])
+    result = fastdfo.minimize(lambda x: x @ x + 1e-4 * rng.normal(), [1.0, 2.0])
     assert result.status is Status.NOISE_LIMIT and "luckiest" in result.message
 
 

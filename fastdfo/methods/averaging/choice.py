@@ -1,9 +1,10 @@
 """Where averaging starts, and by which method."""
 
+import numpy as np
+
 from fastdfo.methods.averaging.descent import Averaging
 from fastdfo.methods.averaging.fit import average_fit
 from fastdfo.methods.averaging.ground import Ground
-from fastdfo.methods.averaging.scales import FIRST
 from fastdfo.protocol import Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array
 from fastdfo.protocol.status import Status
@@ -20,17 +21,15 @@ def average(problem: Problem, x: Array, value: float, first: float) -> Steps[Out
         return (yield from average_fit(ground, x, first)) or x
     # A descent that gained nothing but luck may have wandered far.
     is_luck = first - value < LUCK * problem.report.get("noise", 0.0) and not merit.limits.lower.size
+    if not is_luck:
+        ground.sizes = np.maximum(ground.sizes, np.abs(x - problem.x0)[ground.free])
     averaging = Averaging(
         ground, ground.inside((problem.x0 if is_luck else x)[ground.free]), None if is_luck else first
     )
     for _ in range(MOST_STAGES):
         if (outcome := (yield from averaging.steps())) is not None:
             return outcome
-        if not averaging.has_faded:
+        if not averaging.has_new_sizes:
             return ground.point(averaging.u)
-        # The noise falls with f, so there is as much to gain as ever, at shorter lengths.
-        ground.sizes, averaging = (
-            averaging.lengths / FIRST,
-            Averaging(ground, ground.inside(averaging.mean), None),
-        )
+        averaging = Averaging(ground, ground.inside(averaging.mean), None)
     return Outcome(Status.NOISE_LIMIT)

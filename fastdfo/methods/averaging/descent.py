@@ -6,7 +6,7 @@ import numpy as np
 
 from fastdfo.methods.averaging.ground import Ground
 from fastdfo.methods.averaging.limits import Linearised
-from fastdfo.methods.averaging.scales import first_lengths
+from fastdfo.methods.averaging.scales import FIRST, finds_unseen, first_lengths
 from fastdfo.protocol import ITERATION, Outcome, Steps, kernels
 from fastdfo.protocol.batches import Array
 from fastdfo.protocol.status import Status
@@ -52,7 +52,7 @@ class Averaging:
             np.arange(n),
         )
         self._pairs = self._centres = 0
-        self.has_faded = False
+        self.has_new_sizes = False
         self._rise = self._square = self._level = self._variance = 0.0
         self._lowest = self._ceiling = math.inf  # the least level since a setback, and the most widening
         self._widening, self._push = 1.0, np.zeros(n)
@@ -64,7 +64,7 @@ class Averaging:
         return self._widening * self._lengths
 
     def steps(self) -> Steps[Outcome | None]:
-        """Returns None if the noise has become slight, or `has_faded` as f fell."""
+        """Returns None if the noise has become slight, or if it `has_new_sizes` to start afresh with."""
         ground, n = self._ground, self._ground.n
         if len(draws := (yield from ground.draws(self.u, FIRST_DRAWS))) < 2:
             draws = yield from ground.draws(self.u, 3 * FIRST_DRAWS)
@@ -86,12 +86,17 @@ class Averaging:
             if self._pairs >= estimate_at:
                 estimate_at = self._pairs + max(ESTIMATE_PERIOD * self._pairs, 4 * size, 6)
                 yield from self._estimate(max(DRAWS, size), 4)
-            self.has_faded = level < FADED * first_level and self._level < self._first - 3 * first_level
-            if self.has_faded or level < SLIGHT * (self._first - self._level):
+            self.has_new_sizes = level < FADED * first_level and self._level < self._first - 3 * first_level
+            if self.has_new_sizes:  # the noise falls with f, so there is as much to gain as ever
+                ground.sizes = self.lengths / FIRST
+            if self.has_new_sizes or level < SLIGHT * (self._first - self._level):
                 return None
             if self._pairs >= review_at:
                 review_at = math.ceil(1.2 * self._pairs)
                 if self._has_little_to_gain(level):
+                    if (yield from finds_unseen(ground, self.mean, self._level, level, self.lengths)):
+                        self.has_new_sizes = True
+                        return None
                     yield from self._estimate(LAST_DRAWS, LAST_DRAWS)
                     return Outcome(Status.NOISE_LIMIT)
 

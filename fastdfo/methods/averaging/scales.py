@@ -12,7 +12,7 @@ FIRST = 0.15  # of each variable's size
 WANTED = 3.5  # in noise levels: the change in f over a probe
 WIDENING, MOST_TRIES = 2.5, 14
 MOST_NOISE = 2.0  # times that at the start: more at a probe's end means that it is too long
-MARGIN = 3.0
+TINY, MARGIN = 0.01, 3.0
 SAMPLE, RUNG, FARTHEST = 5, 30.0, 3e3
 
 
@@ -33,11 +33,31 @@ def first_lengths(ground: Ground, u: Array, value: float, level: float) -> Steps
             lengths, way = WIDENING * lengths, 1
         else:
             break
-    noise = noise if noise < math.inf else level
-    unnamed = np.flatnonzero((problem.x0[ground.free] == 0) & (ground.upper - ground.lower == math.inf))
-    if not problem.scaled and (yield from _differ_in_units(ground, u, value, noise, lengths, unnamed)):
-        lengths[unnamed] = yield from _own_lengths(ground, u, value, noise, lengths, unnamed)
+    noise = max(noise if noise < math.inf else level, problem.report.get("noise", 0.0))
+    which = unnamed(ground)[0]
+    if (yield from _differ_in_units(ground, u, value, noise, lengths, which)):
+        lengths[which] = yield from _own_lengths(ground, u, value, noise, lengths, which)
     return np.minimum(lengths, 0.5 * (ground.upper - ground.lower)), noise
+
+
+def finds_unseen(ground: Ground, u: Array, value: float, noise: float, lengths: Array) -> Steps[bool]:
+    """Whether some variable matters only over far more than its length. If so, set new sizes."""
+    which = np.concatenate(unnamed(ground))
+    own = yield from _own_lengths(ground, u, value, noise, lengths, which)
+    if not (is_longer := own > RUNG * lengths[which]).any():
+        return False
+    ground.sizes = lengths / FIRST
+    ground.sizes[which[is_longer]] = own[is_longer] / FIRST
+    return True
+
+
+def unnamed(ground: Ground) -> tuple[Indices, Indices]:
+    """The variables whose start tells no size: those at 0, and those so small that they may stand for 0."""
+    is_zero, is_open = ground.problem.x0[ground.free] == 0, not ground.problem.scaled
+    is_tiny = ~is_zero & (ground.sizes < TINY * max(1.0, ground.sizes.max()))
+    return np.flatnonzero(is_open & is_zero & (ground.upper - ground.lower > 1 / TINY)), np.flatnonzero(
+        is_open & is_tiny
+    )
 
 
 def _changes(ground: Ground, u: Array, value: float, which: Indices, moves: Array) -> Steps[Array]:
@@ -55,16 +75,17 @@ def _differ_in_units(
     ground: Ground, u: Array, value: float, noise: float, lengths: Array, which: Indices
 ) -> Steps[bool]:
     """A start of 0 tells no size. In one unit, any variable alone does as much over √n times the length."""
-    if which.size < 2:
+    if not which.size:
         return False
     some = ground.problem.rng.permutation(which)[:SAMPLE]
     moves, least = np.minimum(MARGIN * math.sqrt(ground.n) * lengths, FARTHEST), 0.5 * some.size
     some = some[(yield from _changes(ground, u, value, some, moves[some])) < WANTED * noise]
-    if some.size < max(least, 2):
+    if some.size < least:
         return False
     # They may be angles, or of no account, and then no length changes f by much.
     return bool(
-        (yield from _changes(ground, u, value, some[:2], np.full(2, FARTHEST))).max() > 3 * WANTED * noise
+        (yield from _changes(ground, u, value, some[:2], np.full(some[:2].size, FARTHEST))).max()
+        > 3 * WANTED * noise
     )
 
 
@@ -81,4 +102,5 @@ def _own_lengths(
         some = np.flatnonzero(changes > 30 * noise)
         moves[some] *= np.maximum(np.sqrt(10 * noise / changes[some]), 0.15)
         changes[some] = yield from _changes(ground, u, value, which[some], moves[some])
-    return moves * np.sqrt(WANTED * noise / np.clip(changes, noise, 1e3 * noise)) / root
+    own = moves * np.sqrt(WANTED * noise / np.clip(changes, noise, 1e3 * noise)) / root
+    return np.where(changes > noise * WANTED / 2, own, lengths[which])  # else it is of no account

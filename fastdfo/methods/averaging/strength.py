@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastdfo.methods.averaging.ground import Ground
+from fastdfo.methods.averaging.scales import unnamed
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array
 
@@ -27,13 +28,23 @@ def is_too_strong(problem: Problem, x: Array, value: float, gain: float) -> Step
     if values.size < 2 or values[0] == values[1]:
         return False
     level, change = max(abs(values[0] - values[1]) / math.sqrt(2), believed), abs(values.mean() - value)
-    signal = change / math.sqrt(ground.n)
-    if level > STRONG * (abs(value) + gain):
-        return bool(signal < LEAST_SIGNAL * level)
-    if gain > 10 * level or change > LEAST_SIGNAL * level:  # else a constant in f may hide how strong it is
+    is_lost = LEAST_SIGNAL * level * math.sqrt(ground.n) > change
+    if level < STRONG * (abs(value) + gain):  # unless a constant in f hides how strong it is
+        if gain > 10 * level or change > LEAST_SIGNAL * level:
+            return False
+        is_lost = (np.abs((yield from ground.ask(u + moves[1:]))[:, 0] - value) < LEAST_SIGNAL * level).all()
+    return bool(is_lost) and not (yield from _started_too_small(ground, u, value, level))
+
+
+def _started_too_small(ground: Ground, u: Array, value: float, level: float) -> Steps[bool]:
+    """A start of 1e-6 may stand for 0. If f is lower at a usual distance, the descent will find its way."""
+    usual, tiny = max(1.0, ground.sizes.max()), unnamed(ground)[1]
+    if not (tiny := tiny[np.abs(u[tiny]) < 0.1 * usual]).size:
         return False
-    others = (yield from ground.ask(u + moves[1:]))[:, 0]
-    return bool((np.abs(others - value) < LEAST_SIGNAL * level).all())
+    move = np.zeros(ground.n)
+    move[tiny] = 0.2 * usual
+    values = (yield from ground.ask(u + np.outer([1, -1], move)))[:, 0]
+    return bool((values < value - 2 * LEAST_SIGNAL * level).any())
 
 
 def is_worth_averaging(problem: Problem, x: Array, value: float, gain: float) -> Steps[bool]:
@@ -46,4 +57,5 @@ def is_worth_averaging(problem: Problem, x: Array, value: float, gain: float) ->
     if not is_much or not (ground := Ground(problem)).n:
         return False
     values = (yield from ground.draws(x[ground.free], 2))[:, 0]
-    return bool((values != value).any() and np.ptp(np.append(values, value)) > 0.01 * level)
+    is_random = np.ptp(np.append(values, value)) > 0.01 * level
+    return bool(is_random) and not (yield from _started_too_small(ground, x[ground.free], value, level))

@@ -83,7 +83,14 @@ class OutputVerifier(Verifier):
 
     def _slopes(self, survey: Survey) -> Slopes:
         residuals = self.problem.outputs.residuals(self._centre)
-        return Slopes(self.incumbent, survey, residuals, self._scatter, self.problem.merit.loss)
+        return Slopes(
+            self.incumbent,
+            survey,
+            residuals,
+            self._scatter,
+            self.problem.merit.loss,
+            max(self.incumbent.noise, self._ripples[0]),
+        )
 
     def _linearise_residuals(self, survey: Survey) -> Steps[tuple[Array, Array, Array]]:
         """The cost's gradient, the root of its Gauss-Newton matrix, and the errors of that root's columns."""

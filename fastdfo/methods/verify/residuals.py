@@ -18,8 +18,15 @@ class Slopes:
     """`rows` is the Jacobian, in the survey's lengths, and `errors` the length of each column's error."""
 
     def __init__(
-        self, incumbent: Incumbent, survey: Survey, residuals: Array, scatter: Array | float, loss: Loss
+        self,
+        incumbent: Incumbent,
+        survey: Survey,
+        residuals: Array,
+        scatter: Array | float,
+        loss: Loss,
+        level: float,
     ) -> None:
+        """`scatter` is each residual's measured noise, and `level` that which is believed of the cost."""
         assert survey.changes is not None
         self._incumbent, self._survey = incumbent, survey
         changes = survey.changes[..., : residuals.size]
@@ -29,12 +36,8 @@ class Slopes:
             np.abs(residuals) + np.abs(self.rows).dot(np.abs(survey.x) / survey.lengths)
         )
         self.roundings = np.maximum(self.roundings, 0.0 if incumbent.noise else scatter)
-        length = (
-            incumbent.noise
-            * np.sqrt(residuals.size)
-            / (np.linalg.norm(self.pulls) + np.sqrt(incumbent.noise) + 1e-300)
-        )
-        length = max(length, np.linalg.norm(scatter)) if incumbent.noise else 0.0
+        length = level * np.sqrt(residuals.size) / (np.linalg.norm(self.pulls) + np.sqrt(level) + 1e-300)
+        length = max(length, np.linalg.norm(scatter)) if incumbent.noise else length
         self._changes, self._bows = np.linalg.norm(slopes, axis=1), 0.5 * np.linalg.norm(curvatures, axis=1)
         self._floors = np.sqrt((changes != 0).any(axis=0).dot(self.roundings**2)) + length
         self._floors[survey.is_held] *= 4  # the differences are one-sided
