@@ -8,14 +8,14 @@ import pytest
 import benchmarks
 from benchmarks.scores.ablation import RULES, without
 
-ORDER = ["problems", "peers", "scores", "report", "timing"]
+ORDER = ["problems", "peers", "scores", "timing", "report"]
 
 
 @pytest.mark.parametrize("folder", ORDER)
 def test_a_folder_imports_only_those_before_it(folder):
-    text = "".join(
-        path.read_text("utf-8") for path in (Path(benchmarks.__file__).parent / folder).rglob("*.py")
-    )
+    paths = (Path(benchmarks.__file__).parent / folder).rglob("*.py")
+    # asv's suite, which nothing imports, times the report's own jobs.
+    text = "".join(path.read_text("utf-8") for path in paths if path.parent.name != "tracked")
     imported = set(re.findall(r"(?:from|import) benchmarks(?:\.| import )([a-z]+)", text))
     assert imported and imported <= set(ORDER[: ORDER.index(folder) + 1])
 
