@@ -8,61 +8,33 @@ Company from 1900 to 1920, in thousands (after Odum, 1953).
 """
 
 import argparse
-import csv
-import io
 import warnings
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 from scipy.integrate import ODEintWarning, odeint
 
 import fastdfo
+from fastdfo.cli.tables import read_table
+from fastdfo.cli.text import decode
 
 DATA = Path(__file__).parent / "data" / "lynx-hare.csv"
 COLUMNS = ["year", "hare", "lynx"]
 START = {"a": 0.5, "b": 0.02, "c": 1.0, "d": 0.03, "H0": 30.0, "L0": 4.0}
 
 
-def read_cells(path):
-    """The text of the named columns, by line number. Titles, empty rows and # comments are passed over."""
-    raw = path.read_bytes()
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
-    lines = ["" if line.lstrip(' "').startswith("#") else line for line in text.splitlines()]
-    for skipped, line in enumerate(lines):
-        for separator in ",;\t|":
-            names = [name.strip().lower() for name in next(csv.reader([line], delimiter=separator), [])]
-            if all(names.count(name) == 1 for name in COLUMNS):
-                table = pd.read_csv(
-                    io.StringIO("\n".join(lines)),
-                    sep=separator,
-                    skiprows=skipped,
-                    header=None,  # so that a row with too many cells is an error, and shifts no column
-                    dtype=str,
-                    na_filter=False,
-                    skip_blank_lines=False,
-                )
-                table = table.set_axis(names, axis=1).set_axis(table.index + skipped + 1)
-                table = table.iloc[1:].fillna("").map(str.strip)
-                return table.loc[(table != "").any(axis=1), COLUMNS]
-    raise ValueError(f"no line names each of the columns {', '.join(COLUMNS)} once")
-
-
 def read_pelts(path=DATA):
-    """The years in order, and for each a row of hares and lynx."""
-    cells = read_cells(path)
-    plain = cells
-    if cells.stack().str.fullmatch(r"-?\d*,(\d{1,2}|\d{4,})").any():  # a comma that can only be decimal
-        plain = cells.map(lambda cell: cell.translate(str.maketrans(",.", ".,")))
-    numbers = plain.apply(pd.to_numeric, errors="coerce").astype(float)
-    for row, column in np.argwhere(~np.isfinite(numbers.to_numpy())):
-        line, cell = cells.index[row], cells.iloc[row, column]
-        raise ValueError(f"line {line} has {cell!r} for {COLUMNS[column]}; write a plain number, like 1234.5")
-    if 2 * len(numbers) <= len(START):
-        raise ValueError(f"{len(numbers)} rows are too few for {len(START)} unknowns and their errors")
-    numbers = numbers.sort_values("year", kind="stable").to_numpy()
-    return numbers[:, 0], numbers[:, 1:]
+    """The years in order, and for each a row of hares and lynx. A row with an empty cell is left out."""
+    rows = read_table(decode(path.read_bytes()), COLUMNS).values  # as the command line reads its data
+    is_whole = ~np.isnan(rows).any(axis=1)
+    if not is_whole.all():
+        print(f"Left out {np.sum(~is_whole)} of {len(rows)} rows, for an empty cell")
+    rows = rows[is_whole]
+    if 2 * len(rows) <= len(START):
+        raise ValueError(f"{len(rows)} rows are too few for {len(START)} unknowns and their errors")
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    return rows[:, 0], rows[:, 1:]
 
 
 def growth(populations, time, a, b, c, d):
@@ -106,7 +78,7 @@ def main(arguments=None):
     options = parser.parse_args(arguments)
     try:
         years, pelts = read_pelts(options.data)
-    except (OSError, ValueError, csv.Error) as error:
+    except (OSError, ValueError) as error:
         parser.error(f"cannot read {options.data}: {error}")
 
     result = fastdfo.least_squares(residuals, list(START.values()), args=(years, pelts), progress=True)

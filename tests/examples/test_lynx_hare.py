@@ -81,15 +81,21 @@ def test_the_data_read_the_same_however_they_were_saved(tmp_path, lines, encodin
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        (LINES[1:], "no line names each of the columns"),
-        (["year,hare,hare,lynx", "1900,1,2,3"], "no line names each of the columns"),
-        ([*LINES[:3], "1902,,9.8", *LINES[4:]], "line 4 has '' for hare"),
+        (LINES[1:], "no line names all the columns"),
+        (["year,hare,hare,lynx", "1900,1,2,3"], "names the column 'hare' twice"),
         ([*LINES[:3], '1902,"1,234",9.8', *LINES[4:]], "line 4 has '1,234' for hare"),
-        ([*LINES[:3], "1902,70,2,9,8", *LINES[4:]], "3 fields in line 4"),
+        ([*LINES[:3], "1902,70,2,9,8", *LINES[4:]], "line 4 has 5 cells"),
         (LINES[:4], "3 rows are too few"),
-        (LINES[:1], "0 rows are too few"),
+        (LINES[:1], "no rows follow"),
     ],
 )
 def test_a_file_that_would_be_misread_is_refused(tmp_path, lines, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, lines)
+
+
+def test_a_row_with_an_empty_cell_is_left_out_and_counted(tmp_path, capsys):
+    years, pelts = read(tmp_path, [*LINES[:3], "1902,,9.8", *LINES[4:]])
+    assert np.array_equal(years, np.delete(YEARS, 2))
+    assert np.array_equal(pelts, np.delete(PELTS, 2, axis=0))
+    assert "Left out 1 of 21 rows" in capsys.readouterr().out
