@@ -19,6 +19,7 @@ RELAXATION, DAMPING = 0.5, 0.17  # the step over Newton's, and the same against 
 WINDOW = 8.0  # the average is over about this share, inverted, of the iterates
 SETBACK, SETBACK_NOISE, RETREAT, RECOVERY = 0.1, 1.5, 0.6, 1.02
 LEAST_CURVATURE = 0.67  # times the usual slope, and the fourth root of n
+STRETCH_PERIOD, LEAST_DRIFT, UNUSUAL, MOST_STRETCH = 1.5, 0.6, 3.0, 30.0
 OUTLIER = 3.0
 ESTIMATE_PERIOD = 0.08  # of the pairs so far
 LEAST_SWEEPS, LITTLE_GAIN, LITTLE_NOISE = 10, 0.003, 0.3
@@ -55,6 +56,7 @@ class Averaging:
         self.has_new_sizes = False
         self._rise = self._square = self._level = self._variance = 0.0
         self._lowest = self._ceiling = math.inf  # the least level since a setback, and the most widening
+        self._mark, self._stretched = u.copy(), np.ones(n)  # the mean at the last stretch, and all so far
         self._widening, self._push = 1.0, np.zeros(n)
         self._estimate_variance, self._estimates = 0.0, 0
         self._values: list[float] = []  # at u, in order
@@ -78,6 +80,7 @@ class Averaging:
             ground.trust(self.u, draws.mean(axis=0), level / math.sqrt(len(draws)))
         self._lengths, level = yield from first_lengths(ground, self.u, self._level, level)
         self._variance, estimate_at, review_at = level * level, 6.0, LEAST_SWEEPS * n
+        stretch_at = max(n, 8.0)
         size, first_level = max(ground.problem.batch_size // 2, 1), min(level, first_level)
         while True:
             yield from self._iterate(size)
@@ -91,6 +94,9 @@ class Averaging:
                 ground.sizes = self.lengths / FIRST
             if self.has_new_sizes or level < SLIGHT * (self._first - self._level):
                 return None
+            if self._pairs >= stretch_at:
+                stretch_at = STRETCH_PERIOD * self._pairs
+                self._stretch()
             if self._pairs >= review_at:
                 review_at = math.ceil(1.2 * self._pairs)
                 if self._has_little_to_gain(level):
@@ -200,6 +206,17 @@ class Averaging:
             # The probes have outgrown the valley, and the steps with them.
             self._lowest, self._ceiling = self._level, RETREAT * self._widening
         self._resize(min(factor, min(max(MOST_WIDENING, TRAVEL * travel), self._ceiling) / self._widening))
+
+    def _stretch(self) -> None:
+        """A variable that keeps drifting far more than the others has too short a length."""
+        drifts, self._mark = np.abs(self.mean - self._mark) / self.lengths, self.mean.copy()
+        factors = np.clip(drifts / max(LEAST_DRIFT, UNUSUAL * float(np.median(drifts))), 1.0, 3.0)
+        factors = np.minimum(factors, MOST_STRETCH / self._stretched)
+        self._lengths, self._stretched, self._push = (
+            self._lengths * factors,
+            self._stretched * factors,
+            self._push * factors,
+        )
 
     def _resize(self, factor: float) -> None:
         self._widening, self._rise, self._push = (

@@ -23,6 +23,7 @@ from fastdfo.protocol.limits import DEFAULT_TOLERANCE, ERRORS_ALLOWED
 from fastdfo.protocol.status import Status
 
 STIFFENING, MOST_FRUITLESS = 30.0, 3
+NEAR_IN_NOISE = 100.0  # noise levels from a limit
 RECENT = 60  # requests, among which a descent's end is looked for once the tolerances are settled
 
 UNSURE = Outcome(
@@ -203,6 +204,10 @@ class ConstrainedVerifier(OutputVerifier):
         limits, was_noisy = self.problem.merit.limits, outcome.status is Status.NOISE_LIMIT
         values = self.problem.outputs.constraints(self._centre)
         is_noisy = was_noisy & (limits.errors > 1e-9 * np.abs(values) + DEFAULT_TOLERANCE / ERRORS_ALLOWED)
+        is_noisy &= -limits.excess(values) < NEAR_IN_NOISE * limits.errors
+        if is_noisy.any():  # values that stay just the same may be rounded
+            scatter, change = map(self.problem.outputs.constraints, (yield from self._measure_scatter()))
+            is_noisy &= (scatter > 1e-3 * limits.errors) | (change == 0)
         self._constraint_noise = limits.errors * is_noisy
         checked = yield from super()._check_noise(outcome)
         if is_noisy.any():

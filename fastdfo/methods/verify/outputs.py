@@ -68,18 +68,19 @@ class OutputVerifier(Verifier):
         return self.start.x, float(self.start.value)
 
     def _check_noise(self, outcome: Outcome) -> Steps[Outcome]:
-        """Residuals show even faint noise in one second difference."""
-        incumbent, problem = self.incumbent, self.problem
-        if problem.merit.is_fit:
-            line = np.maximum(NOISE_LINE * incumbent.sizes(), LEAST_LENGTH * np.abs(incumbent.x))
-            ends = incumbent.x + np.outer([1.0, 0.42], incumbent.inwards(line * fixed_pattern(line.size)))
-            yield Points(ends)
-            if max(self._latest) < math.inf:
-                far, near = (
-                    problem.outputs.residuals(outputs_of(end) - self._centre) for end in self._latest
-                )
-                self._scatter = np.abs(near - 0.42 * far) / math.sqrt(1.5)
+        if self.problem.merit.is_fit:
+            self._scatter = self.problem.outputs.residuals((yield from self._measure_scatter())[0])
         return (yield from super()._check_noise(outcome))
+
+    def _measure_scatter(self) -> Steps[tuple[Array, Array]]:
+        """Each output's second difference on a very short line, which shows any noise, and its change."""
+        incumbent = self.incumbent
+        line = np.maximum(NOISE_LINE * incumbent.sizes(), LEAST_LENGTH * np.abs(incumbent.x))
+        yield Points(incumbent.x + np.outer([1.0, 0.42], incumbent.inwards(line * fixed_pattern(line.size))))
+        if max(self._latest) == math.inf:
+            return 0 * self._centre, 0 * self._centre
+        far, near = (outputs_of(end) - self._centre for end in self._latest)
+        return np.abs(near - 0.42 * far) / math.sqrt(1.5), far
 
     def _slopes(self, survey: Survey) -> Slopes:
         residuals = self.problem.outputs.residuals(self._centre)
