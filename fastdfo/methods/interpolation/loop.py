@@ -35,6 +35,7 @@ class Descent(ABC):
     radii. An answer is whatever `_ask` gives for a point; the loop only passes it on.
     """
 
+    asks_plainly = True  # `_ask` is not replaced, so a lone point can spare its generator
     geometry_length = 0.5
     most_variance = 10.0  # of the gradient: beyond it the geometry is poor
     least_reduction = 2.0  # in noise levels: a step that predicts less would only chase the noise
@@ -64,6 +65,7 @@ class Descent(ABC):
 
     def _iterate(self) -> Steps[Outcome]:
         region, tally, is_logged = self.region, self.problem.tally, LOG.isEnabledFor(logging.DEBUG)
+        has_shortcuts = type(self)._shortcut is not Descent._shortcut
         was_poor, geometry_steps = False, 0  # since the last other step
         while True:
             if (outcome := self._propose()) is not None:
@@ -73,7 +75,7 @@ class Descent(ABC):
             is_short = self.is_short or self.predicted < self.least_reduction * self.level
             mended, geometry_steps = geometry_steps, 0
 
-            if (shortcut := self._shortcut()) is not None:
+            if has_shortcuts and (shortcut := self._shortcut()) is not None:
                 kind = yield from shortcut
             elif (is_short or was_poor) and mended <= region.n and self._has_poor_geometry():
                 kind, was_poor = "geometry", False
@@ -98,27 +100,24 @@ class Descent(ABC):
 
     def _try_step(self) -> Steps[bool]:
         """Evaluate the step, alone or in a round, and resize the region. Returns whether it was poor."""
-        length, distance = self.length, self.length * self.region.radius
-        if self.round_size == 1:
-            points = self._point()[None]
-            answers = yield from self._ask(points)
-            reductions, taken = [reduction := self._reduction(answers[0])], length
-        else:
-            points = self._round()
-            lengths = np.linalg.norm(self.region.steps_to(points), axis=1)
-            answers = yield from self._ask(points)
+        length, distance, is_single = self.length, self.length * self.region.radius, self.round_size == 1
+        points = self._point()[None] if is_single else self._round()
+        lengths = [length] if is_single else np.linalg.norm(self.region.steps_to(points), axis=1).tolist()
+        answers = [(yield points[0])] if is_single and self.asks_plainly else (yield from self._ask(points))
+        first = reduction = self._reduction(answers[0])
+        taken = lengths[0]
+        if not is_single:
             reductions = [self._reduction(answer) for answer in answers]
-            taken = lengths.item(reductions.index(reduction := max(reductions)))
-        error, slack = self._error(answers[0]), self._slack()
+            taken = lengths[reductions.index(reduction := max(reductions))]
+        error, slack = self._error(answers[0]), self._slack() if self.level else 0.0
         self._ratio = ratio = (reduction + slack) / (self.predicted + slack + 1e-300)
         if not (used := self._take(points, answers, length)):
             return False
-        floor, is_single = self.noise_floor, self.round_size == 1
         if ratio > POOR_RATIO or (reduction > 0 and not is_single):
-            self._accept(ratio, taken, floor)
+            self._accept(ratio, taken, self.noise_floor)
         else:
-            self.radius.after_poor_step(length, len(points), self._has_poor_geometry(), floor)
-        is_poor = not reductions[0] + slack > POOR_RATIO * (self.predicted + slack)
+            self.radius.after_poor_step(length, len(points), self._has_poor_geometry(), self.noise_floor)
+        is_poor = not first + slack > POOR_RATIO * (self.predicted + slack)
         if is_poor and used[0] == 0 and self.watch.suspects(distance, error):
             yield from self.watch.investigate(error)
         return is_poor and is_single
@@ -154,8 +153,8 @@ class Descent(ABC):
     def _take(self, points: Array, answers: list[Any], length: float) -> list[int]:
         """Add each point to the sample, or to the failures. Returns the positions of the former."""
         used = self._learn(points, answers)
-        self.watch.idle += len(points)
-        if len(used) < len(points):
+        self.watch.idle += (count := len(answers))
+        if len(used) < count:
             if not used:
                 is_first = self.barrier is None and not self.failures.are_near()
                 self.radius.after_failures(length, len(points), is_first)

@@ -51,15 +51,14 @@ def inspect(incumbent: Incumbent, subject: Subject, trail: Array) -> Steps[Findi
         return Finding.KINK
     if (measured := (yield from _measure(incumbent, subject))) is None:
         return Finding.KINK
-    survey, newton = measured
-    slopes, curvatures = survey.parabolas()
+    survey, newton, slopes, curvatures = measured
     if not incumbent.noise and (
         finding := (yield from _inspect_edges(incumbent, survey, slopes, curvatures))
     ):
         return finding
     steps = filter(None, (newton, (slopes, diagonal_step(incumbent, survey, slopes, curvatures))))
     finding = yield from _inspect_slopes(incumbent, survey, steps)
-    if (yield from _leaves_plateau(incumbent, survey)) or finding:
+    if (yield from _leaves_plateau(incumbent, survey, np.abs(slopes), np.abs(curvatures))) or finding:
         return finding or Finding.MORE
     if incumbent.noise:
         return Finding.NOTHING
@@ -77,7 +76,9 @@ def inspect(incumbent: Incumbent, subject: Subject, trail: Array) -> Steps[Findi
     return Finding.EDGE if _presses_on_edge(incumbent, survey, slopes, curvatures) else Finding.NOTHING
 
 
-def _measure(incumbent: Incumbent, subject: Subject) -> Steps[tuple[Survey, Step | None] | None]:
+def _measure(
+    incumbent: Incumbent, subject: Subject
+) -> Steps[tuple[Survey, Step | None, Array, Array] | None]:
     """Survey f, at lengths over which it is a parabola. Returns None at a kink."""
     share, problem = kinks.reach_share(incumbent), incumbent.problem
     lengths = (max(share, FIRST_IN_NOISE) if incumbent.noise else share) * incumbent.sizes()
@@ -108,17 +109,19 @@ def _measure(incumbent: Incumbent, subject: Subject) -> Steps[tuple[Survey, Step
             return None
         else:
             factors = np.where(is_open & (rises >= CULPRIT * rises[is_open].max()), 1 / RESIZE, 1.0)
-        if turn == MOST_TURNS - 1 or not (which := survey.resize(factors)).size:
+        if factors is None or turn == MOST_TURNS - 1 or not (which := survey.resize(factors)).size:
             break
-    return survey, newton
+    return survey, newton, slopes, curvatures
 
 
-def _lengthen_slopes(incumbent: Incumbent, survey: Survey, slopes: Array, curvatures: Array) -> Array:
+def _lengthen_slopes(incumbent: Incumbent, survey: Survey, slopes: Array, curvatures: Array) -> Array | None:
     """A variable that is free to go down a straight slope is far larger than it has seemed."""
-    below, above = survey.closed | survey.blocked
     is_straight = np.abs(slopes) > 0.1 * FARTHEST * (
         np.abs(curvatures) + incumbent.resolution() / FARTHEST**0.5
     )
+    if not np.count_nonzero(is_straight):
+        return None
+    below, above = survey.closed | survey.blocked
     is_straight &= ~np.where(slopes > 0, below, above) & ~survey.was_shortened
     room = longest_lengths(incumbent) / survey.lengths
     return np.where(is_straight & (room > 10 * RESIZE), np.minimum(room / RESIZE, RESIZE**2), 1.0)
@@ -139,14 +142,15 @@ def _inspect_slopes(incumbent: Incumbent, survey: Survey, steps: Iterable[Step])
     return Finding.KINK if is_kink else Finding.MORE
 
 
-def _leaves_plateau(incumbent: Incumbent, survey: Survey) -> Steps[bool]:
+def _leaves_plateau(incumbent: Incumbent, survey: Survey, slopes: Array, curvatures: Array) -> Steps[bool]:
     is_level = (survey.rises == 0) & (survey.moves != 0)
     which = np.flatnonzero(is_level.any(axis=0))
     moves = survey.moves[is_level.argmax(axis=0)[which], which]
-    slopes, curvatures = np.abs(survey.parabolas())
     is_faint = (slopes + curvatures < CLEAR * incumbent.resolution()) | (
         (slopes > 10 * curvatures) & (FARTHEST * slopes < incumbent.negligible())
     )
+    if not np.count_nonzero(is_faint) and not which.size:
+        return False
     if (yield from returns_to_start(incumbent, np.flatnonzero(is_faint | is_level.any(axis=0)))) or (
         yield from leaves_plateau(incumbent, which, moves)
     ):
@@ -158,6 +162,8 @@ def _leaves_plateau(incumbent: Incumbent, survey: Survey) -> Steps[bool]:
 
 def _presses_on_edge(incumbent: Incumbent, survey: Survey, slopes: Array, curvatures: Array) -> bool:
     """An edge matters only if f would fall well beyond it."""
+    if not np.count_nonzero(survey.blocked):
+        return False
     towards = np.where(slopes > 0, survey.blocked[0], survey.blocked[1])
     falls = slopes * slopes / (2 * np.abs(curvatures) + np.abs(slopes) / FARTHEST + 1e-300)
     return bool(falls[towards].sum() > incumbent.negligible())

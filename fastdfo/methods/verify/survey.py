@@ -40,19 +40,10 @@ class Survey:
         self.blocked = np.zeros((2, n), bool)
         self.ceiling = math.inf  # a value above it is beyond a jump
         self.was_shortened = np.zeros(n, bool)
-
-    @property
-    def closed(self) -> Mask:
-        return self._rooms < self.lengths
-
-    @property
-    def is_held(self) -> Mask:
-        return np.logical_or(*(self.closed | self.blocked))
-
-    @property
-    def is_unknown(self) -> Mask:
-        """Whether no probe of the variable gave a value."""
-        return ~np.logical_and(*np.isfinite(self.rises))
+        self.closed = self._rooms < self.lengths
+        self.is_held, self.is_unknown = np.zeros(
+            (2, n), bool
+        )  # closed or blocked on a side; no probe gave a value
 
     def parabolas(self, rises: Array | None = None) -> tuple[Array, Array]:
         """The slope and the second derivative of f along each variable, in units of its length.
@@ -70,12 +61,14 @@ class Survey:
     def take(self, factors: Callable[["Survey"], Array], which: Indices | None = None) -> Steps[None]:
         """Probe those variables, and again each one whose length `factors` would change."""
         which = np.arange(self.x.size) if which is None else which
-        for _ in range(MOST_RESIZES):
+        for turn in range(MOST_RESIZES):
             if which.size:
                 yield from self._probe(which)
             wanted = np.where(self.is_unknown, 1 / RESIZE, factors(self))
+            if not np.count_nonzero(wanted != 1):
+                return
             wanted[self.was_shortened & (wanted > 1)] = 1.0
-            if _ == MOST_RESIZES - 1 or not (which := self.resize(wanted)).size:
+            if turn == MOST_RESIZES - 1 or not (which := self.resize(wanted)).size:
                 return
 
     def resize(self, factors: Array) -> Indices:
@@ -84,6 +77,7 @@ class Survey:
         which = np.flatnonzero((lengths > 1.5 * self.lengths) | (1.5 * lengths < self.lengths))
         self.was_shortened[which] |= (lengths < self.lengths)[which]
         self.lengths[which] = lengths[which]
+        self.closed = self._rooms < self.lengths
         return which
 
     def find_jumps(self) -> Steps[None]:
@@ -111,10 +105,12 @@ class Survey:
     def _probe(self, which: Indices) -> Steps[None]:
         (below, above), lengths = self.closed[:, which], self.lengths[which]
         first = np.where(above, -lengths, lengths)
-        sides, both = np.repeat([0, 1], which.size), np.tile(which, 2)
+        sides, both = np.arange(2 * which.size) // which.size, np.concatenate([which, which])
         self.blocked[:, which] = False
-        yield from self._ask(sides, both, np.append(first, np.where(below | above, 0.5, -1.0) * first))
-        failed = ~np.isfinite(self.rises[:, which])
+        yield from self._ask(sides, both, np.concatenate([first, np.where(below | above, 0.5, -1.0) * first]))
+        if not np.count_nonzero(self.is_unknown):
+            return
+        failed = self.rises[:, which] == math.inf
         is_edge = (failed[0] != failed[1]) & ~(below | above)
         if is_edge.any():
             yield from self._turn(failed[1, is_edge].astype(int), which[is_edge])
@@ -138,9 +134,13 @@ class Survey:
                 if self.changes is None:
                     self.changes = np.zeros((*self.moves.shape, changes.shape[1]))
                 self.changes[sides, which] = changes
-            if not (failed := values == math.inf).any():
-                return
+            if not np.count_nonzero(failed := values == math.inf):
+                break
             sides, which, moves = sides[failed], which[failed], 0.9 * moves[failed]
+        self.is_held, self.is_unknown = (
+            np.logical_or(*(self.closed | self.blocked)),
+            np.logical_or(*(self.rises == math.inf)),
+        )
 
 
 def longest_lengths(incumbent: Incumbent) -> Array:
@@ -152,7 +152,10 @@ def longest_lengths(incumbent: Incumbent) -> Array:
 
 def lengthen_until_felt(incumbent: Incumbent, survey: Survey) -> Array:
     """The factors for a survey of one value: longer, until f changes by clearly more than its resolution."""
-    rises, room = np.abs(survey.rises).max(axis=0), longest_lengths(incumbent) / survey.lengths
+    rises = np.maximum(*np.abs(survey.rises))
+    if not np.count_nonzero(rises < CLEAR * incumbent.resolution()):
+        return np.ones(rises.size)
+    room = longest_lengths(incumbent) / survey.lengths
     if incumbent.noise:
         return np.where(rises < CLEAR_OF_NOISE * incumbent.resolution(), np.clip(room, 1.0, 4.0), 1.0)
     # A probe of the usual length that changes nothing is left to the test for plateaus, which is cheaper.

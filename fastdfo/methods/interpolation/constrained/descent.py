@@ -29,6 +29,7 @@ class ConstrainedDescent(Descent):
     """An answer is the vector of f and the constraints' values, or None. `level` is the Lagrangian's."""
 
     rule = SINGLY._replace(least_after_poor_step=0.25)
+    asks_plainly = False
     least_reduction = 0.0  # such steps average the noise in the constraints
     _plan: Plan
 

@@ -30,7 +30,8 @@ class ValueDescent(Descent):
     def _propose(self) -> Outcome | None:
         model = self.model
         model.fit()
-        self.predicted, self.length = model.minimize(model.g, model.H, self._find_barrier())
+        barrier = self._find_barrier() if self.failures.caution or self.barrier is not None else None
+        self.predicted, self.length = model.minimize(model.g, model.H, barrier)
         if not model.radius * model.width > self.tol:
             return CONVERGED
         level = self.level = model.noise.report(model.best)
