@@ -1,7 +1,7 @@
 """The test sets, by name. Each has a file of the peers' counts in `peers/counts/`.
 
 After a colon comes a change that the peers were spared, since their counts are those of the plain set:
-`shifted`, `units` or `shifted-units`. It applies to any set without constraints.
+one of `CHANGES`. It applies to any set without constraints.
 """
 
 from collections.abc import Callable
@@ -25,6 +25,7 @@ from benchmarks.problems import (
 )
 from benchmarks.problems.applied import applied, applied_fits
 from benchmarks.problems.bounded import bounded, bounded_28, bounded_held_out
+from benchmarks.problems.fields import field_fits, fields, flattened, shuffled
 from benchmarks.problems.held_out import held_out, held_out_large
 from benchmarks.problems.nist import nist_fits
 from benchmarks.problems.sparse import sparse_fits
@@ -52,6 +53,10 @@ FITS: Sets = {
     "fit-applied-100": partial(applied_fits, 100),
     "fit-sparse-400": partial(sparse_fits, 400),
 }
+FIELDS: Sets = {
+    **{f"fields-{n}": partial(fields, n) for n in (256, 1024)},
+    "fit-fields-256": partial(field_fits, 256),
+}
 CONSTRAINED: Sets = {
     "constrained-linear": partial(cutest.listed_in, "constrained-linear"),
     "constrained-nonlinear": partial(cutest.listed_in, "constrained-nonlinear"),
@@ -65,11 +70,14 @@ HELD_OUT: Sets = {
     "fit-nist": nist_fits,
     "constrained-held-out": partial(cutest.listed_in, "constrained-held-out"),
 }
-SETS = MINIMA | FITS | CONSTRAINED | HELD_OUT
+SETS = MINIMA | FITS | FIELDS | CONSTRAINED | HELD_OUT
 
 CHANGES: dict[str, Callable[[Problems], Problems]] = {
     "": lambda problems: problems,
     "shifted": shifted,
+    "flat": flattened,
+    "shuffled": shuffled,
+    "noisy": noisy,
     "units": in_mixed_units,
     "shifted-units": lambda problems: in_mixed_units(shifted(problems)),
 }
@@ -79,4 +87,5 @@ def load(set_name: str) -> Problems:
     plain, _, change = set_name.partition(":")
     if plain not in SETS or change not in CHANGES or (change and plain.startswith("constrained")):
         raise ValueError(f"There is no set {set_name!r}. Choose from {', '.join(SETS)}.")
-    return CHANGES[change](SETS[plain]())
+    problems = SETS[plain]()
+    return CHANGES[change](problems if change in ("", "noisy") else flattened(problems))

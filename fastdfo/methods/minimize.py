@@ -1,6 +1,7 @@
 """The two default methods, and the choice between them."""
 
 from fastdfo.methods import handover
+from fastdfo.methods.fields import with_fields
 from fastdfo.methods.quasi_newton import subspace
 from fastdfo.methods.restart import until_verified
 from fastdfo.methods.verify.verifier import Verifier
@@ -18,7 +19,7 @@ def solve_quadratic(problem: Problem) -> Steps[Outcome]:
 
 
 def solve_subspace(problem: Problem) -> Steps[Outcome]:
-    return until_verified(problem, subspace.solve, Verifier)
+    return until_verified(problem, with_fields(subspace.solve, coarse=solve), Verifier)
 
 
 def solve(problem: Problem) -> Steps[Outcome]:

@@ -199,8 +199,9 @@ def test_a_dense_fit_loses_one_evaluation_at_most():
 
 
 def test_a_large_dense_fit_is_refused_at_once():
-    result = fastdfo.least_squares(lambda x: x + np.tanh(x.mean()), np.ones(5000))
-    assert result.status == Status.STALLED and result.nfev < 8 and "not sparse" in result.message
+    data = np.random.default_rng(0).standard_normal(5000)
+    result = fastdfo.least_squares(lambda x: x + np.tanh(x.mean()) - data, np.ones(5000))
+    assert result.status == Status.STALLED and result.nfev < 16 and "not sparse" in result.message
 
 
 def test_too_many_nonzeros_end_the_fit(monkeypatch):

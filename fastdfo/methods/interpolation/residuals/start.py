@@ -6,9 +6,11 @@ from statistics import median
 import numpy as np
 
 from fastdfo.methods.estimate.finite_start import CLIFF, MOST_RESTARTS, find_finite_start
+from fastdfo.methods.estimate.instalments import in_instalments
 from fastdfo.methods.estimate.noise import NoiseLevel, inwards
 from fastdfo.methods.interpolation.residuals.answers import Seen, on_costs
 from fastdfo.methods.interpolation.residuals.model import FitModel
+from fastdfo.methods.interpolation.residuals.side_steps import SideSteps
 from fastdfo.protocol import Evaluation, Problem, Steps
 from fastdfo.protocol.batches import Array, Probes
 
@@ -83,9 +85,14 @@ def _probe(
         if moved.size == 1 and 0.1 < abs((point - x)[i := moved[0]] / moves[i]) < 10:
             moves[i], values[i], effects[i] = point[i] - x[i], earlier, _effect(earlier, value)
             pending[i] = not NO_EFFECT < effects[i] <= TOO_MUCH_EFFECT
+    aside = SideSteps(problem, value, np.abs(_sizes(problem, x)))
     for retry in range(MOST_RETRIES + 1):
         before, which = effects.copy(), pending.nonzero()[0]
-        for i, found in zip(which.tolist(), (yield Probes(x, which, (x + moves)[which])), strict=True):
+        probes = Probes(x, which, (x + moves)[which])
+        answers = (
+            (yield probes) if retry else (yield from in_instalments(probes, problem.batch_size, aside.take))
+        )
+        for i, found in zip(which.tolist(), answers, strict=True):
             values[i], effects[i] = found, _effect(found, value)
         # A huge effect that falls just as the probe does is that of a straight line.
         is_straight = np.abs(before / effects - 10) < 1

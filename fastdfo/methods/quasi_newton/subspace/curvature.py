@@ -21,8 +21,7 @@ class Curvature:
         self.stored = 0
         self.is_measured = False  # whether second differences have ever set the diagonal
         self.is_fresh = False  # whether they have since the last step
-        memory = max(min(MOST_NUMBERS // problem.n, MOST_PAIRS), LEAST_PAIRS)
-        self._pairs = np.zeros((memory, 2, problem.n))
+        self._pairs = np.zeros((pairs_kept(problem.n), 2, problem.n))
         self._pick = problem.pick
         self._chain: Chain | None = None
         self._is_chained = False  # whether the last chain foretold the latest pair
@@ -30,7 +29,7 @@ class Curvature:
     def learn(self, s: Array, g_before: Array, g_after: Array, decrease: float) -> None:
         """Take a step s over which f fell by `decrease`."""
         self.is_fresh = False
-        flattening = _flattening(-float(s @ g_before), float(s @ g_after), decrease)
+        flattening = flattening_over(-float(s @ g_before), float(s @ g_after), decrease)
         y = g_after - flattening * g_before
         if not 1e-290 < s @ y < math.inf:
             flattening, y = 1.0, g_after - g_before
@@ -96,12 +95,16 @@ class Curvature:
         return -g / (self.diagonal * np.maximum(ratios, 0.1 * np.partition(ratios, g.size // 2)[g.size // 2]))
 
 
+def pairs_kept(n: int) -> int:
+    return max(min(MOST_NUMBERS // n, MOST_PAIRS), LEAST_PAIRS)
+
+
 def plain_curvature(problem: Problem, value: float, scales: Array) -> Curvature:
     """As if each variable changed f by its own size over its scale."""
     return Curvature(problem, np.clip((abs(value) or 1.0) / scales / scales, 1e-300, 1e300))
 
 
-def _flattening(downhill: float, uphill: float, decrease: float) -> float:
+def flattening_over(downhill: float, uphill: float, decrease: float) -> float:
     """The factor by which f's curvature fell over a step, if f is the square of a quadratic plus a constant.
 
     `downhill` is minus the slope at the start and `uphill` the slope at the end. The factor r solves

@@ -1,6 +1,8 @@
 """The gradient from one batch of probes, spaced by the noise and by each variable's curvature."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +10,12 @@ from numpy.typing import NDArray
 
 from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.quasi_newton.subspace.curvature import Curvature
+from fastdfo.methods.quasi_newton.subspace.side_steps import SideSteps
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array, Indices, Probes
 
 Mask = NDArray[np.bool_]
+Ask = Callable[[Probes], Steps[Array]]
 
 LEAST_FORWARD, LEAST_CENTRAL, WIDEST_FIRST = 1.5e-8, 1e-6, 0.3  # spacings, relative to a variable's size
 NOISE_SPACING = 3.5  # in lengths over which the curvature changes f by the noise
@@ -52,6 +56,7 @@ class Prober:
         self._rest, self._last_rest = np.zeros((2, problem.n))
         self._spacings: Array | None = None
         self._x = problem.x0
+        self._side_steps = SideSteps(problem)
         self._value = self._noise = self._cliff = math.nan
 
     def estimate(
@@ -83,7 +88,8 @@ class Prober:
         if central:
             slopes, rises, diagonal = yield from self._central(moves, curvature, failed_moves)
         else:
-            slopes, rises = yield from self._forward(which, moves[which], curvature, failed_moves)
+            ask = partial(self._side_steps.probe, value=value, diagonal=curvature.diagonal, noise=noise)
+            slopes, rises = yield from self._forward(which, moves[which], curvature, failed_moves, ask)
         if not math.isfinite(slopes.sum()):
             slopes[~np.isfinite(slopes)] = 0.0
         self._g = g = self._g.copy()
@@ -114,11 +120,12 @@ class Prober:
         room = np.maximum(below, above) * (0.5 if central else 1.0)
         return np.where(blocked, np.copysign(np.minimum(np.abs(moves), room), above - below), moves)
 
-    def _probe(self, which: Indices, moves: Array) -> Steps[tuple[Array, Array]]:
+    def _probe(self, which: Indices, moves: Array, ask: Ask | None = None) -> Steps[tuple[Array, Array]]:
         """Returns the moves as rounded, and the rises, which are inf for a failure or a penalty."""
         start = self._x[which]
         coordinates = start + moves
-        rises = (yield Probes(self._x, which, coordinates)) - self._value
+        probes = Probes(self._x, which, coordinates)
+        rises = ((yield probes) if ask is None else (yield from ask(probes))) - self._value
         for _ in range(RETRIES):  # A failure that is chance must not hold a variable.
             if not (again := (rises > self._cliff).nonzero()[0]).size:
                 return coordinates - start, rises
@@ -134,10 +141,10 @@ class Prober:
         return np.where(inside, -first, 0.5 * first)
 
     def _forward(
-        self, which: Indices, moves: Array, curvature: Curvature, failed_moves: Array
+        self, which: Indices, moves: Array, curvature: Curvature, failed_moves: Array, ask: Ask
     ) -> Steps[tuple[Array, Array]]:
         """Returns the slopes and the rises, and fills in `failed_moves`."""
-        moves, rises = yield from self._probe(which, moves)
+        moves, rises = yield from self._probe(which, moves, ask)
         if (failed := (rises == math.inf).nonzero()[0]).size:
             failed_moves[which[failed]] = moves[failed]
             turned = self._second_moves(which[failed], moves[failed])
