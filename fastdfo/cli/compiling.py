@@ -36,6 +36,7 @@ def _with_wide_rows(x: Array) -> Array:
 
 def _problems() -> dict[str, list[Callable[[], Any]]]:
     few, many = np.zeros(3), np.zeros(60)
+    noise = np.random.default_rng(0)
     box = [(-1, 0.8)] * 3
     constraints = [NonlinearConstraint(lambda x: x @ x, -np.inf, 1), LinearConstraint(np.ones(3), ub=1)]
     plain = partial(minimize, x0=few, maxfev=400)
@@ -45,6 +46,7 @@ def _problems() -> dict[str, list[Callable[[], Any]]]:
             *(partial(plain, fun) for fun in (_valley, _kinked, _walled)),
             partial(plain, _valley, bounds=box, batch_size=4),
         ],
+        "strong noise": [partial(minimize, lambda x: x @ x + noise.normal(), np.ones(20), maxfev=300)],
         "many variables": [partial(minimize, _valley, many, method="subspace", maxfev=1_000)],
         "fits": [partial(fit, few), partial(fit, few, bounds=(-1, 0.8), loss="soft_l1", batch_size=4)],
         "sparse fits": [partial(least_squares, _with_wide_rows, np.linspace(0, 1, 400), maxfev=1_000)],

@@ -26,7 +26,9 @@ from fastdfo.protocol.limits import DEFAULT_TOLERANCE
 MOST_FAILED = 20
 MOST_CANDIDATES = 16
 PRINTED_KEPT = MEGABYTE  # of each stream of a failed evaluation
-RUNNING, KEPT = "running-", "kept_"
+MOST_REPEATS = 8
+RECENT_BYTES = 4_096  # of the points' digests, among which a repeat is looked for
+RUNNING, KEPT, REPEAT = "running-", "kept_", "repeat_"
 MOST_WAITING = 32  # deleted folders that are still open
 
 
@@ -62,10 +64,10 @@ class Folders:
 
     def offer(self, folder: str, violation: float, value: float, params: Mapping[str, Any]) -> None:
         """Keep the folder if no other is better both in its violation and in its value."""
-        new, kept = Candidate(violation, value, time.time_ns(), ""), self._candidates()
+        new, kept = Candidate(violation, value, time.time_ns(), digest(params)), self._candidates()
+        is_repeat = self._is_repeat(new.point)
         if any(other.beats(new) for other in kept):
-            return _remove_quickly(folder)
-        new = new._replace(point=digest(params))
+            return self._keep_repeat(folder, new) if is_repeat else _remove_quickly(folder)
         os.rename(folder, os.path.join(self.work, new.name))
         rivals = sorted(other for other in (*kept, new) if not new.beats(other))
         for loser in {*kept, new} - set(_thinned(rivals)):
@@ -77,7 +79,9 @@ class Folders:
         """The kept folder of the evaluation at this point."""
         point = digest(params)
         found = min((kept for kept in self._candidates() if kept.point == point), default=None)
-        return None if found is None else os.path.join(self.work, found.name)
+        repeats = [name for name in self._repeats() if name.endswith(point)]
+        name = found.name if found is not None else repeats[-1] if repeats else None
+        return name and os.path.join(self.work, name)
 
     def keep_failed(self, folder: str, reason: str) -> str:
         """Returns where it is now."""
@@ -101,6 +105,27 @@ class Folders:
         for name in os.listdir(self.work):
             if name.startswith(RUNNING):
                 remove(os.path.join(self.work, name))
+
+    def _is_repeat(self, point: str) -> bool:
+        with open(f"{self.work}{os.sep}recent", "ab+", buffering=0) as file:
+            size = file.seek(0, os.SEEK_END)
+            file.seek(max(0, size - RECENT_BYTES))
+            recent = file.read()
+            if is_long := size > 64 * RECENT_BYTES:
+                file.truncate(0)
+            file.write(recent * is_long + f"{point}\n".encode())
+        return point.encode() in recent
+
+    def _keep_repeat(self, folder: str, new: Candidate) -> None:
+        """Under strong noise, the answer is not the lowest draw, but a point that the run has drawn again."""
+        os.rename(folder, os.path.join(self.work, f"{REPEAT}{new.time}_{new.point}"))
+        names = self._repeats()
+        latest = {name.rpartition("_")[2]: name for name in names}
+        for name in set(names) - set(sorted(latest.values())[-MOST_REPEATS:]):
+            remove(os.path.join(self.work, name))
+
+    def _repeats(self) -> list[str]:
+        return sorted(name for name in os.listdir(self.work) if name.startswith(REPEAT))
 
     def _new_name(self) -> str:
         return f"{self.work}{os.sep}{RUNNING}{os.urandom(6).hex()}"

@@ -29,9 +29,10 @@ def complete(result: Result, study: Study) -> str | None:
     folders = Folders(str(study.folder))
     with contextlib.suppress(OSError, Unreadable):  # a run that is going on may just have found a better one
         if folder := folders.find(result.params):
-            result["outputs"] = {
-                name: read.value for name, read in read_outputs(study.outputs, folder).items()
-            }
+            read = {name: reading.value for name, reading in read_outputs(study.outputs, folder).items()}
+            if isinstance(study.goal, Extreme) and result.get("fun_error"):  # the mean of several draws
+                read[study.goal.name] = result.outputs[study.goal.name]
+            result["outputs"] = read
             return folder
     return None
 

@@ -42,7 +42,7 @@ def test_a_run_is_that_of_minimize_and_leaves_its_files(tmp_path, capsys):
     assert json.loads((run / "result.json").read_text()) == printed
     assert len(fastdfo.read_journal(run / "journal.jsonl")) == printed["nfev"]
     assert (run / "best" / "in.txt").read_text() == "{a} {b}\n".format(**printed["params"])
-    assert len(os.listdir(run / "work")) <= folders.MOST_CANDIDATES + 1
+    assert len(os.listdir(run / "work")) <= folders.MOST_CANDIDATES + folders.MOST_REPEATS + 2
 
 
 def test_limits_hold_and_a_maximum_is_found(tmp_path, capsys):
@@ -138,6 +138,16 @@ def test_a_format_of_few_digits_gives_a_result_that_the_program_got(tmp_path, di
     assert calls(tmp_path)[:, 1].max() <= 1.7777777
     assert result.x == pytest.approx([1 / 3, 1.7777777], abs=10.0**-digits)
     assert (tmp_path / "study.run" / "best").exists()
+
+
+def test_under_strong_noise_the_trusted_point_has_its_files(tmp_path):
+    draws = np.random.default_rng(0).normal(scale=0.1, size=200)
+    (tmp_path / "draws").write_text("".join(f"{draw}\n" for draw in draws))
+    draw = f'noise=$(sed -n "$(($(wc -l < "{tmp_path}/calls")))p" "{tmp_path}/draws")\n'
+    script = draw + BOWL.replace("awk", "awk -v noise=$noise").replace("^2,", "^2 + noise,")
+    result = run_file(write(tmp_path, logged(tmp_path, script)), maxfev=200)
+    assert result.fun_error > 0 and result.outputs == {"f": result.fun, "g": result.x.sum()}
+    assert (tmp_path / "study.run" / "best" / "in.txt").read_text().split() == list(map(str, result.x))
 
 
 def test_outputs_of_few_digits_are_normal(tmp_path):
