@@ -8,7 +8,8 @@ import numpy as np
 from fastdfo.methods.compose import Best, Task, advance_together
 from fastdfo.methods.lattice.allowed import nearest, unordered_of, whole_of
 from fastdfo.methods.lattice.memory import without_repeats
-from fastdfo.methods.lattice.walk import UNITS_IN_A_SIZE, Parts, Walk, units_of
+from fastdfo.methods.lattice.search import UNITS_IN_A_SIZE
+from fastdfo.methods.lattice.walk import Parts, Walk, units_of
 from fastdfo.protocol import ITERATION, Outcome, Problem, Solve, Steps, checks, rank
 from fastdfo.protocol.batches import Array, Points
 from fastdfo.protocol.status import SUCCESSES, Status

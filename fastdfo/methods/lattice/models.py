@@ -13,15 +13,18 @@ if TYPE_CHECKING:
     from fastdfo.methods.interpolation.outputs import OutputModel
 
 POINTS_PER_VARIABLE = 8
+HERE, ELSEWHERE = 3, 2  # points for each real variable that may share the centre's whole numbers, or others
 MOST_POINTS = 250
 KEPT = 8  # times the points of one model: past that, the farthest are dropped
 MOST_NUMBERS = 2**23  # of outputs kept
 FREEDOM_OF_PRIOR, FREEDOM_OF_IDENTITY = 30.0, 4.0  # variances of their multiples, in the kernel's units
 OUTLYING = 1e4  # times the usual change in f: a penalty, which would wreck the model
 # The reach is the distance at which the terms beyond the quadratic take over.
-FIRST_REACH, LEAST_REACH, MOST_REACH = 80.0, 2.0, 1e4
+FIRST_REACH, LEAST_REACH, MOST_REACH = 10.0, 2.0, 1e4
 LEAST_CURVATURE = 1e-2  # of the mean, for the metric
-EVENING = 1.0
+EVENING = 0.3  # the share of the way that the metric moves at a time
+# Without the prior, the likelihood favours too long a reach: most of the quadratic part is known already.
+HANDICAP = 1.0  # for each point, and each factor of e from the first reach
 LEAST_RADII = 2.0
 RETUNE_EVERY, RETUNING = 2, 2.0
 
@@ -49,6 +52,7 @@ class Sample:
         self._points: list[Array] = []
         self._rows: list[Array] = []
         self._units = units
+        self._digits = np.exp(np.sin(1.0 + np.arange(whole.sum())))  # no whole multiples of them cancel
         self._reach, self._fits = FIRST_REACH, 0
         self._model: OutputModel | None = None
 
@@ -136,15 +140,19 @@ class Sample:
         return variances[-1] * self._model.radius**2, np.where(directions.any(axis=1), move, 0.0)
 
     def _factorise(self, model: "OutputModel", rises: Array) -> None:
-        """Now and then a longer or shorter reach is tried, and kept if the rises are likelier with it."""
+        """Now and then a longer or shorter reach is tried, and kept if the rises are likelier with it.
+
+        That takes about enough points to fix a quadratic.
+        """
 
         def surprise(reach: float, is_wanted: bool = True) -> float:
             model.reach = max(reach / model.radius, LEAST_RADII)
             model.factorise()
-            return _surprise(model, rises) if is_wanted else 0.0
+            handicap = HANDICAP * len(rises) * abs(math.log(reach / FIRST_REACH))
+            return _surprise(model, rises) + handicap if is_wanted else 0.0
 
         self._fits += 1
-        if self._fits % RETUNE_EVERY or len(rises) <= 1.5 * model.n:
+        if self._fits % RETUNE_EVERY or len(rises) <= model.n * (model.n + 1) // 2 + 1:
             surprise(self._reach, is_wanted=False)
             return
         factor = RETUNING if self._fits % (2 * RETUNE_EVERY) else 1 / RETUNING
@@ -158,15 +166,15 @@ class Sample:
         return np.append(self.outputs(value), self._problem.outputs.residuals(value.outputs))
 
     def _nearest(self, x: Array, row: Array) -> tuple[Array, Array]:
-        """Points that share x's whole numbers may not crowd out the others, which alone tell of those."""
+        """Points that share their whole numbers may not crowd out the others, which alone tell of those."""
         moves = np.array(self._points) - x
         lengths = np.linalg.norm(moves @ self.frame[1].T, axis=1)
         order = np.argsort(lengths, kind="stable")
         most = max(2 * self._size, min(KEPT * self._size, MOST_NUMBERS // row.size))
         near = order[lengths[order] > 0]
-        is_alike = ~moves[near][:, self._whole].any(axis=1)
-        if self._whole.any():
-            near = near[~is_alike | (is_alike.cumsum() <= self._size // 2)]
+        if self._whole.any() and not self._whole.all():
+            places, reals = (moves[near][:, self._whole] * self._digits).sum(axis=1), np.count_nonzero(~self._whole)
+            near = near[_ranks_among_equals(places) < np.where(places == 0, HERE, ELSEWHERE) * reals + 2]
         near = near[: self._size]
         moves, rises = moves[near], np.array([self._rows[k] for k in near]).reshape(-1, row.size) - row
         if len(order) > most:
@@ -184,6 +192,13 @@ class Sample:
         pulls, weights = loss.derivatives(residuals)[0], loss.weights(residuals)
         bends = model.interpolate(rises @ pulls)[1]
         return slopes @ pulls, (slopes * weights) @ slopes.T + (model.offsets.T * bends) @ model.offsets
+
+
+def _ranks_among_equals(keys: Array) -> Array:
+    """How many equal keys come before each."""
+    order, ranks = np.argsort(keys, kind="stable"), np.empty(keys.size)
+    ranks[order] = np.arange(keys.size) - np.searchsorted(keys[order], keys[order])
+    return ranks
 
 
 def _least_change(model: "OutputModel", rises: Array, prior: Array) -> tuple[Array, Array]:

@@ -17,13 +17,16 @@ from fastdfo.protocol.batches import Array, Points
 if TYPE_CHECKING:
     from fastdfo.methods.interpolation.outputs import OutputModel
 
-# Lengths are in units, of which a variable's size has about twenty.
-FIRST_RADIUS, LEAST_RADIUS, LEAST_WHOLE_RADIUS = 8.0, 1e-4, 2.0
+UNITS_IN_A_SIZE = 20.0  # of a variable; lengths here are in those units
+FIRST_RADIUS, LEAST_WHOLE_RADIUS = 8.0, 2.0
+RESOLUTION = 3.0  # times the root of the accuracy in f: the least radius
+MOST_IDLE = 20  # iterations in a row without a new point
 FIRST_PROBE = 0.25  # of the first radius
 LEAST_MODEL_RADIUS = 1.0
 WIDENINGS = (1.0, 1.0, 4.0, 1.0, 16.0)  # of the radius for whole steps, in turn as they fail
 PROBE = 0.1  # of the real variables at a neighbour
 FOLLOWED = 4  # roundings for which the real variables' best answer is worked out
+SINGLES = 2  # and likewise single steps
 DISTRUST = 0.5  # the factor on the promise of a whole step, after each that failed
 PATIENCE = 6  # whole steps in a row that may fail, for each whole number
 DOUBTFUL = 5.0  # squared radii: the variance of a slope that calls for a point to measure it
@@ -36,6 +39,8 @@ FORESEEN, FORESIGHT = (
 )  # a whole step predicted this well, uphill or down, is trusted that much farther
 HASTE = 0.25  # of the patience goes on exploring before the real variables are refined
 SPREADS = (0.0, 0.5, 10.0)  # of the imagined curvature, in turn, over the size of the known
+SINGLES_IN = 3  # of this many explorations, all but one take a single step while any is untried
+EARLY_SPREAD = 0.5  # and the spread for that one
 ROAM = 1.5  # times the radius for whole steps
 PREMATURE = 0.01  # of the change by a whole step: a real step that promises less can wait
 
@@ -52,7 +57,8 @@ class Search:
         self._least_penalty, self._highest = 0.0, -math.inf
         self._centre, self._multipliers = self.best, np.ones(1)
         self._errors = np.zeros(len(self.sample.curvatures))  # of the last prediction
-        self._radius = self._whole_radius = FIRST_RADIUS * (problem.initial_radius or 0.4) / 0.4
+        given = problem.initial_radius
+        self._radius = self._whole_radius = FIRST_RADIUS if given is None else UNITS_IN_A_SIZE * given
         matrix, limits = problem.domain.rows
         fixing = np.vstack([matrix[limits[0] == limits[1]] * units, np.eye(problem.n)[self._whole]])
         fixing /= np.linalg.norm(fixing, axis=1)[:, None]
@@ -74,13 +80,12 @@ class Search:
         If it `explores`, it then tries whole numbers that the models rank next. With a `goal`, it gives up
         once that is out of reach.
         """
-        self._centre = Best(self.best.x, self.best.value)
         if self._highest == -math.inf:
             self._highest = float(self.best.value)
             yield from self._evaluate(self._first_points())
         for _ in range(MOST_RESTORATIONS):
             self._centre = Best(self.best.x, self.best.value)
-            self._radius = max(self._radius, PROBE)
+            self._radius = max(self._radius, PROBE, 3 * RESOLUTION * math.sqrt(accuracy))
             yield from self._iterate(accuracy, goal, moves_whole=bool(self._whole.any()), explores=explores)
             if self._merit is None or goal is not None or not rank(self._centre.value)[0]:
                 return
@@ -103,8 +108,9 @@ class Search:
 
     def _iterate(self, accuracy: float, goal: float | None, moves_whole: bool, explores: bool) -> Steps[None]:
         misses, last_gain, idle = 0, math.inf, 0
+        least_radius = RESOLUTION * math.sqrt(accuracy)
         patience = PATIENCE * self._whole.sum() if moves_whole else 0
-        while (planner := self._planner()) is not None and idle < 20:
+        while (planner := self._planner()) is not None and idle < MOST_IDLE:
             assert self._merit is not None
             real = planner.follow(self._centre.x, self._radius) if self._tangents.size else None
             self._adapt(real)
@@ -112,13 +118,13 @@ class Search:
                 self._whole_steps(planner, WIDENINGS[misses % len(WIDENINGS)]) if misses < patience else []
             )
             level = self._level(self._centre.value)
-            least = max(accuracy * abs(self._highest - level), self._problem.report.get("noise", 0.0))
+            least = max(accuracy * abs(self._highest - level), self._noise())
             promise = 0.0 if real is None else level - self._merit.of(real.outputs)
             is_wanted = promise > (0.0 if rank(self._centre.value)[0] else least)
-            is_open = real is not None and self._radius > LEAST_RADIUS
+            is_open = real is not None and self._radius > least_radius
             hopes = [level - self._merit.of(step.outputs) for step in wholes]
             gap = -math.inf if goal is None else level - self._level(goal)
-            if HOPE * max(promise, last_gain, *hopes) < gap:
+            if HOPE * max(promise, last_gain, *hopes) < gap + least:
                 return
             count, before = len(self._values), self._centre.value
             if hopes and hopes[0] > least and hopes[0] * DISTRUST**misses > promise * is_open:
@@ -172,8 +178,9 @@ class Search:
         relaxed = planner.relax(radius)
         if not self._tangents.size:
             self._adapt(relaxed)
-        starts = list(planner.roundings(relaxed, radius))
-        wanted = max(FOLLOWED, self._problem.batch_size) if self._tangents.size else math.inf
+        self._singles = planner.single_steps()
+        starts = [*self._singles[:SINGLES], *planner.roundings(relaxed, radius)]
+        wanted = SINGLES + max(FOLLOWED, self._problem.batch_size) if self._tangents.size else math.inf
         steps, new, places = list[Step](), 0, {here}
         for start in starts:
             is_new = (place := self._place_of(start)) not in self._visited
@@ -187,17 +194,23 @@ class Search:
         return sorted(steps, key=lambda step: merit.of(step.outputs))
 
     def _explore(self, planner: Planner, steps: list[Step], misses: int) -> Steps[float]:
-        """Try new whole numbers: the best by the models, or by others that the points allow as well."""
+        """Try new whole numbers: a single step, or the best by the models or by others that fit as well."""
         assert self._merit is not None
         new = [step for step in steps if self._place_of(step.point) not in self._visited]
-        if spread := SPREADS[misses % len(SPREADS)]:
-            models, radius = self.sample.imagine(self._models, spread), ROAM * self._whole_radius
+        starts, radius = self._untried(self._singles), ROAM * self._whole_radius
+        spread = EARLY_SPREAD if starts else SPREADS[misses % len(SPREADS)]
+        if starts and misses % SINGLES_IN != SINGLES_IN - 1:
+            radius = LEAST_WHOLE_RADIUS
+        elif spread:
+            models = self.sample.imagine(self._models, spread)
             other = Planner(self._problem, self._centre.x, models, self._merit, self.sample.frame[1])
-            for start in other.roundings(other.relax(radius), radius):
-                if self._place_of(start) not in self._visited and (step := planner.follow(start, radius / 2)):
-                    new = [step, *(each for each in new if (each.point != step.point)[self._whole].any())]
-                    break
+            starts = self._untried(other.roundings(other.relax(radius), radius))
+        if step := next(filter(None, (planner.follow(start, radius / 2) for start in starts)), None):
+            new = [step, *(each for each in new if (each.point != step.point)[self._whole].any())]
         return (yield from self._try(new)) if new else 0.0
+
+    def _untried(self, points: Array) -> list[Array]:
+        return [x for x in points if self._place_of(x) not in self._visited]
 
     def _try(self, steps: list[Step]) -> Steps[float]:
         """Evaluate a round of steps, and fit the radius to the first. Returns the gain."""
@@ -270,6 +283,11 @@ class Search:
         for x, value in zip(points, values, strict=True):
             self.note(x, value)
         return values
+
+    def _noise(self) -> float:
+        given = self._problem.noise
+        declared = 0.0 if given is None else given.absolute + given.relative * abs(self._centre.value)
+        return max(declared, self._problem.report.get("noise", 0.0))
 
     def _level(self, value: float) -> float:
         assert self._merit is not None

@@ -66,6 +66,17 @@ class Planner:
         points[:, moving] += (found - target[whole]) @ response.T
         return points
 
+    def single_steps(self) -> Array:
+        """The points with one whole number a step up or down, the best by the models first."""
+        problem, whole, H = self._problem, self._whole, self._models.H[0]
+        moves = np.vstack([np.eye(whole.size)[whole], -np.eye(whole.size)[whole]])
+        moves = moves[((problem.lower <= self._x + moves) & (self._x + moves <= problem.upper)).all(axis=1)]
+        axes = self._axes_of(~whole) if not whole.all() else np.empty((whole.size, 0))
+        spans, turns = np.linalg.eigh(axes.T @ H @ axes)
+        pulls = moves @ H @ axes @ turns
+        relief = 0.5 * (pulls**2 / (np.abs(spans) + np.abs(pulls) + 1e-300)).sum(axis=1)
+        return self._x + moves[np.argsort(self._merit.of_rows(self._models.at(moves)) - relief, kind="stable")]
+
     def _axes_of(self, free: Mask) -> Array:
         """Columns that span the moves of these variables, each of length 1 and at right angles."""
         if (key := free.tobytes()) not in self._axes:

@@ -11,7 +11,7 @@ from fastdfo.methods.domain.frame import Frame
 from fastdfo.methods.domain.sizes import first_sizes
 from fastdfo.methods.domain.slice import Slice
 from fastdfo.methods.lattice.allowed import neighbours, other_choices, unordered_of, whole_of
-from fastdfo.methods.lattice.search import HOPE, Search
+from fastdfo.methods.lattice.search import HOPE, UNITS_IN_A_SIZE, Search
 from fastdfo.protocol import ITERATION, Outcome, Problem, Solve, Steps, rank
 from fastdfo.protocol.batches import Array, Mask, Points, as_batch
 from fastdfo.protocol.parts import DERIVATIVES
@@ -20,10 +20,11 @@ from fastdfo.protocol.status import SUCCESSES, Status
 if TYPE_CHECKING:
     from fastdfo.methods.interpolation.outputs import OutputModel
 
-UNITS_IN_A_SIZE = 20.0
-LEAST_WHOLE_UNIT = 0.25
+LEAST_WHOLE_UNIT = 0.25  # so that a step of 1 is never long
 MOST_MODELLED = 50  # variables; with more, the whole numbers are modelled in blocks, without the real ones
-COARSE, FINE = 1e-2, 1e-9  # shares of all that was gained
+COARSE, FAIR, FINE = 1e-2, 1e-6, 1e-9  # shares of all that was gained
+TIED = 1e-4  # likewise: a gain too small to explore again for
+MOVED = 1e-3  # and one by the local method after which the neighbours are followed again
 POLISH_RADIUS, LOCAL_RADIUS = 1e-3, 0.05  # in sizes
 MOST_SEARCHES_KEPT = 200
 
@@ -71,13 +72,15 @@ class Walk:
                 return
 
     def _finish(self) -> Steps[Outcome]:
-        problem, best = self._problem, self.best
+        problem, best, explored = self._problem, self.best, math.inf
         while True:
             if self._unordered.any():
                 yield from self._approach(COARSE)
                 if (yield from self._beaten_by(self._other_choices())):
                     continue
-            yield from self._descend(FINE, explores=True)
+            if not self._is_tied_with(explored):
+                yield from self._descend(FINE, explores=True)
+                explored = best.value
             around = self._other_choices() + neighbours(problem, best.x, self._units)
             if (yield from self._beaten_by(around)):
                 continue
@@ -86,7 +89,7 @@ class Walk:
                 outcome = yield from self._locally(self._parts.solve, best, POLISH_RADIUS)
             # The neighbours were followed from where the real variables stood before.
             gain = math.inf if judged[0] and not rank(best.value)[0] else judged[1] - best.value
-            if outcome.status is Status.UNBOUNDED or not gain > max(1e-3 * self._gained(), self._margin()):
+            if outcome.status is Status.UNBOUNDED or not gain > max(MOVED * self._gained(), self._margin()):
                 return self._worded(outcome, len(around))
             problem.report.update({name: None for name in DERIVATIVES if name in problem.report})
 
@@ -104,6 +107,9 @@ class Walk:
             f"Converged: no neighbour of x is lower{noise}. Tried {count:,}, each with {' or '.join(kinds)}"
             f"{followed}; use method='multistart' to look farther.",
         )
+
+    def _is_tied_with(self, value: float) -> bool:
+        return not rank(value)[0] and value - self.best.value <= TIED * self._gained()
 
     def _gained(self) -> float:
         return abs(self._first - self.best.value)
@@ -135,7 +141,7 @@ class Walk:
             start = best.x
             if not self._whole.all():
                 yield from self._locally(
-                    self._parts.descend, best, LOCAL_RADIUS, accuracy=max(accuracy, 1e-6)
+                    self._parts.descend, best, LOCAL_RADIUS, accuracy=max(accuracy, FAIR)
                 )
             settled = best.x
             for block in np.array_split(ordered, 1 + ordered.size // MOST_MODELLED) if ordered.size else ():
@@ -182,15 +188,15 @@ class Walk:
         if self._is_modelled and is_choice:
             if ordered.any() and neighbour.value < math.inf:
                 part, search = self._search_at(neighbour.x, neighbour.value, ordered)
-                yield from part.run(search.descend(FINE, goal=held.value))
+                yield from part.run(search.descend(FAIR, goal=held.value))
         elif self._whole.all():
             return
         elif self._is_modelled:
             part, search = self._search_at(held.x, held.value, ordered)
             search.note(neighbour.x[ordered], neighbour.value)
-            yield from part.run(search.follow(neighbour.x[ordered], held.value, FINE))
+            yield from part.run(search.follow(neighbour.x[ordered], held.value, FAIR))
         elif neighbour.value < math.inf:
-            yield from self._locally(self._parts.descend, neighbour, LOCAL_RADIUS, 1e-6, held.value)
+            yield from self._locally(self._parts.descend, neighbour, LOCAL_RADIUS, FAIR, held.value)
 
     def _locally(
         self, local: Solve, start: Best, radius: float, accuracy: float = 0.0, goal: float | None = None
