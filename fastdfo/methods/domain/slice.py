@@ -33,6 +33,7 @@ class Slice:
             known=None,
             known_outputs=None,
             outputs=outputs,
+            to_user=lambda part: problem.to_user(self.widen(part)),
         )
 
     def run(self, steps: Steps[T], answer: Any = None) -> Steps[T]:

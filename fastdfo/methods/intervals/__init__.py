@@ -35,6 +35,8 @@ def with_intervals(
         outcome = yield from observe(fit(problem, **options), best.note)
         real = np.ones(problem.n, bool) if problem.domain.whole is None else ~problem.domain.whole
         while outcome.status in SUCCESSES and real.any() and not rank(best.value)[0]:
+            if "estimate" in problem.report:  # the noise is too strong for single values to show a profile
+                break
             part = Slice(problem, best.x, real)
             sizes = np.maximum(first_sizes(problem)[real], np.abs(best.x[real]))
             rise = _rise(part.problem, best.value, level, is_absolute)

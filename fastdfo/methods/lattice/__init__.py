@@ -16,7 +16,6 @@ from fastdfo.protocol.status import SUCCESSES, Status
 
 MOST_ROUNDS_TO_START = 20  # of n + 1 scattered points, if x0 fails
 DEFAULT_STARTS = 10
-LOCATED = 1e-5  # of all that a search has gained
 
 
 def local_of(parts: Parts) -> Solve:
@@ -62,7 +61,7 @@ def _from_many(problem: Problem, parts: Parts, count: int, lanes: int) -> Steps[
             other.note(points, (yield points))
             starts.append(other)
         new = [Walk(problem, parts, units, best) for best in starts if best.value < math.inf]
-        tasks = [Task(walk.approach(LOCATED)) for walk in new]
+        tasks = [Task(walk.locate()) for walk in new]
         while (yield from advance_together(tasks)):
             yield ITERATION
         walks += new

@@ -173,7 +173,10 @@ class Sample:
         most = max(2 * self._size, min(KEPT * self._size, MOST_NUMBERS // row.size))
         near = order[lengths[order] > 0]
         if self._whole.any() and not self._whole.all():
-            places, reals = (moves[near][:, self._whole] * self._digits).sum(axis=1), np.count_nonzero(~self._whole)
+            places, reals = (
+                (moves[near][:, self._whole] * self._digits).sum(axis=1),
+                np.count_nonzero(~self._whole),
+            )
             near = near[_ranks_among_equals(places) < np.where(places == 0, HERE, ELSEWHERE) * reals + 2]
         near = near[: self._size]
         moves, rises = moves[near], np.array([self._rows[k] for k in near]).reshape(-1, row.size) - row

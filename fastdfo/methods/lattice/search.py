@@ -30,7 +30,8 @@ SINGLES = 2  # and likewise single steps
 DISTRUST = 0.5  # the factor on the promise of a whole step, after each that failed
 PATIENCE = 6  # whole steps in a row that may fail, for each whole number
 DOUBTFUL = 5.0  # squared radii: the variance of a slope that calls for a point to measure it
-HOPE = 5.0  # times the gain that the models promise, or that the last step made
+HOPE = 5.0  # times the gain that the models promise, that the last step made, or that they have missed by
+FORGETTING = 0.6
 CLEARANCE = 0.02  # radii: the most by which a step aims inside an inequality
 MOST_RESTORATIONS = 3
 FORESEEN, FORESIGHT = (
@@ -107,7 +108,8 @@ class Search:
         self._radius, self._whole_radius = radii
 
     def _iterate(self, accuracy: float, goal: float | None, moves_whole: bool, explores: bool) -> Steps[None]:
-        misses, last_gain, idle = 0, math.inf, 0
+        misses, last_gain, idle, has_failed = 0, math.inf, 0, False
+        doubt = 0.0  # how far off the last few predictions were
         least_radius = RESOLUTION * math.sqrt(accuracy)
         patience = PATIENCE * self._whole.sum() if moves_whole else 0
         while (planner := self._planner()) is not None and idle < MOST_IDLE:
@@ -124,7 +126,10 @@ class Search:
             is_open = real is not None and self._radius > least_radius
             hopes = [level - self._merit.of(step.outputs) for step in wholes]
             gap = -math.inf if goal is None else level - self._level(goal)
-            if HOPE * max(promise, last_gain, *hopes) < gap + least:
+            # A step that the radius cuts short says nothing of what lies beyond, unless a longer one failed.
+            length = 0.0 if real is None else self.sample.length(real.point - self._centre.x)
+            is_cut_short = length > 0.9 * self._radius and promise > least and not has_failed
+            if HOPE * max(promise, last_gain, doubt, *hopes) < gap + least and not is_cut_short:
                 return
             count, before = len(self._values), self._centre.value
             if hopes and hopes[0] > least and hopes[0] * DISTRUST**misses > promise * is_open:
@@ -132,7 +137,7 @@ class Search:
             elif explores and hopes and promise < PREMATURE * abs(hopes[0]) and misses < HASTE * patience:
                 misses = 0 if (yield from self._explore(planner, wholes, misses)) > least else misses + 1
             elif is_open and real is not None and is_wanted:
-                yield from self._try([real, *wholes])
+                has_failed = not (yield from self._try([real, *wholes])) > 0
             elif is_open and (move := self._doubtful_move()) is not None:
                 yield from self._evaluate(move)
                 self._radius *= 0.7
@@ -142,6 +147,7 @@ class Search:
                 return
             last_gain = self._level(before) - self._level(self._centre.value)
             last_gain = last_gain or max(promise, 0.0)
+            doubt = max(FORGETTING * doubt, self._errors.item(0))
             idle = 0 if len(self._values) > count else idle + 1
             yield ITERATION
 

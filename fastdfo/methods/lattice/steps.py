@@ -75,7 +75,9 @@ class Planner:
         spans, turns = np.linalg.eigh(axes.T @ H @ axes)
         pulls = moves @ H @ axes @ turns
         relief = 0.5 * (pulls**2 / (np.abs(spans) + np.abs(pulls) + 1e-300)).sum(axis=1)
-        return self._x + moves[np.argsort(self._merit.of_rows(self._models.at(moves)) - relief, kind="stable")]
+        return (
+            self._x + moves[np.argsort(self._merit.of_rows(self._models.at(moves)) - relief, kind="stable")]
+        )
 
     def _axes_of(self, free: Mask) -> Array:
         """Columns that span the moves of these variables, each of length 1 and at right angles."""

@@ -1,6 +1,7 @@
 """From one set of whole numbers and choices to a better one, until no neighbour is better."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +11,9 @@ from fastdfo.methods.compose import Best, Pause, begun, observe
 from fastdfo.methods.domain.frame import Frame
 from fastdfo.methods.domain.sizes import first_sizes
 from fastdfo.methods.domain.slice import Slice
-from fastdfo.methods.lattice.allowed import neighbours, other_choices, unordered_of, whole_of
+from fastdfo.methods.lattice.allowed import neighbours, other_choices, placed, unordered_of, whole_of
 from fastdfo.methods.lattice.search import HOPE, UNITS_IN_A_SIZE, Search
-from fastdfo.protocol import ITERATION, Outcome, Problem, Solve, Steps, rank
+from fastdfo.protocol import ITERATION, Outcome, Problem, Request, Solve, Steps, rank
 from fastdfo.protocol.batches import Array, Mask, Points, as_batch
 from fastdfo.protocol.parts import DERIVATIVES
 from fastdfo.protocol.status import SUCCESSES, Status
@@ -27,6 +28,11 @@ TIED = 1e-4  # likewise: a gain too small to explore again for
 MOVED = 1e-3  # and one by the local method after which the neighbours are followed again
 POLISH_RADIUS, LOCAL_RADIUS = 1e-3, 0.05  # in sizes
 MOST_SEARCHES_KEPT = 200
+LARGEST_WHOLE = 2.0**53
+
+
+class _Runaway(Exception):
+    """A whole number has gone where floats no longer count in ones."""
 
 
 @dataclass(frozen=True)
@@ -57,14 +63,30 @@ class Walk:
         self._searches: dict[bytes, tuple[Slice, Search]] = {}
         self._first = float(best.value)
 
-    def approach(self, accuracy: float = COARSE) -> Steps[None]:
-        """Descend and change choices in turn, until the choices stay."""
-        return observe(self._approach(accuracy), self.best.note)
+    def locate(self) -> Steps[None]:
+        """Go to a local minimum, without exploring and without the last digits."""
+        with suppress(_Runaway):
+            yield from observe(self._locate(), self._note)
 
     def finish(self) -> Steps[Outcome]:
-        return observe(self._finish(), self.best.note)
+        try:
+            return (yield from observe(self._finish(), self._note))
+        except _Runaway:
+            return Outcome(Status.UNBOUNDED)
+
+    def _note(self, request: Request, answer: Any) -> Any:
+        self.best.note(request, answer)
+        if np.abs(self.best.x[self._whole]).max() > LARGEST_WHOLE:
+            raise _Runaway
+        return answer
+
+    def _locate(self) -> Steps[None]:
+        yield from self._approach(FAIR)
+        while (yield from self._beaten_by(neighbours(self._problem, self.best.x, self._units))):
+            yield from self._approach(FAIR)
 
     def _approach(self, accuracy: float) -> Steps[None]:
+        """Descend and change choices in turn, until the choices stay."""
         yield from self._swap_choices()
         while True:
             yield from self._descend(accuracy)
@@ -89,7 +111,8 @@ class Walk:
                 outcome = yield from self._locally(self._parts.solve, best, POLISH_RADIUS)
             # The neighbours were followed from where the real variables stood before.
             gain = math.inf if judged[0] and not rank(best.value)[0] else judged[1] - best.value
-            if outcome.status is Status.UNBOUNDED or not gain > max(MOVED * self._gained(), self._margin()):
+            is_final = outcome.status is Status.UNBOUNDED or "estimate" in problem.report
+            if is_final or not gain > max(MOVED * self._gained(), self._margin()):
                 return self._worded(outcome, len(around))
             problem.report.update({name: None for name in DERIVATIVES if name in problem.report})
 
@@ -188,6 +211,10 @@ class Walk:
         if self._is_modelled and is_choice:
             if ordered.any() and neighbour.value < math.inf:
                 part, search = self._search_at(neighbour.x, neighbour.value, ordered)
+                # The real variables as they were best with this choice, and the whole numbers as they are now.
+                mixed = np.where(self._whole, neighbour.x, part.widen(search.best.x))
+                if (x := placed(self._problem, mixed, self._units)) is not None:
+                    search.note(x[ordered], (yield x))
                 yield from part.run(search.descend(FAIR, goal=held.value))
         elif self._whole.all():
             return
@@ -207,7 +234,8 @@ class Walk:
         report = {} if accuracy else self._problem.report
         posed = replace(part.problem, scaled=True, initial_radius=radius, report=report)
         frame = Frame(posed, posed.x0 - sizes, sizes)
-        steps = part.run(frame.run(begun(local(frame.problem)), start.value))
+        framed = replace(frame.problem, to_user=lambda u: posed.to_user(as_batch(frame.place(u)).point(0)))
+        steps = part.run(frame.run(begun(local(framed)), start.value))
         lowest, mark, left = Best(start.x, start.value), rank(start.value), 3 * (posed.n + 1)
 
         def note(request: Any, answer: Any) -> Any:

@@ -82,7 +82,11 @@ def _add_intervals(result: Result, variables: Variables) -> None:
         which = which.astype(int)
         result["profiles"] = np.column_stack([real[which], variables.real_to_user(values, which), costs])
     if lacking := np.count_nonzero(np.isnan(result.intervals)):
-        done = "The fit had converged, but" if found is not None else "The fit has not converged, so"
+        done = (
+            "The fit had converged, but"
+            if found is not None
+            else "The fit has not converged or is too noisy, so"
+        )
         result.message += f" {done} {lacking:,} ends of its intervals are NaN."
 
 
