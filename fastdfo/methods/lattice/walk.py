@@ -211,7 +211,7 @@ class Walk:
         if self._is_modelled and is_choice:
             if ordered.any() and neighbour.value < math.inf:
                 part, search = self._search_at(neighbour.x, neighbour.value, ordered)
-                # The real variables as they were best with this choice, and the whole numbers as they are now.
+                # The real variables that were best with this choice, and the present whole numbers.
                 mixed = np.where(self._whole, neighbour.x, part.widen(search.best.x))
                 if (x := placed(self._problem, mixed, self._units)) is not None:
                     search.note(x[ordered], (yield x))
