@@ -21,7 +21,6 @@ RULES = {
         lambda watch: _never(setattr(watch, "is_suspect", False)),
     ),
     "feasibility-steps": ("interpolation.constrained.descent.PATIENCE", math.inf),
-    "fit-leap": ("interpolation.residuals.descent.NEGLIGIBLE", 0.0),
     "fit-survey": ("interpolation.residuals.descent.NEARLY", 0.0),
     "fit-stretches": ("interpolation.residuals.model.TUNING_PERIOD", math.inf),
     "guessed-rows": ("sparse.wide.guess_row", lambda *_: None),

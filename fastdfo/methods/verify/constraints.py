@@ -24,6 +24,7 @@ from fastdfo.protocol.status import Status
 
 STIFFENING, MOST_FRUITLESS = 30.0, 3
 NEAR_IN_NOISE = 100.0  # noise levels from a limit
+MOST_OUTSIDE = 0.3  # of the recent points, for an audit
 RECENT = 60  # requests, among which a descent's end is looked for once the tolerances are settled
 
 UNSURE = Outcome(
@@ -53,7 +54,8 @@ class ConstrainedVerifier(OutputVerifier):
             return outcome
         if outcome is UNDER_WAY:
             # The run's best point may be far behind a descent that keeps to the outside of the constraints.
-            if violation or not any(point is self._best for point in self._recent):
+            outside = sum(0 < self._rank(point.value)[0] < math.inf for point in self._recent)
+            if violation or outside > MOST_OUTSIDE * len(self._recent):
                 return outcome
         else:
             self._count_fruit(violation, value)

@@ -17,13 +17,12 @@ from fastdfo.protocol import Evaluation, Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array
 
 GROUPS = 6  # of geometry steps, to cover every direction
-LARGE, NEGLIGIBLE = 0.3, 1e-9  # reductions, as shares of the cost
+LARGE = 0.3  # of the cost
 NEARLY, AT_REST = 0.1, 0.01  # of the reduction that `tol` allows: what calls for a survey, and for the end
 SURVEY = 0.03  # times the root of `tol`: the relative length of a survey's probes
 INSIDE = 0.9  # in radii
 LEAST_GROWTH, MOST_GROWTH, TOLERATED_ERROR = 1.5, 30.0, 0.3
 LAST_ROOM = 1000.0  # the region in which the Jacobian is taken for the last time, over the accuracy wanted
-LEAP = 0.002  # the factor on the radius once next to nothing is left to gain
 
 
 class FitDescent(Descent):
@@ -69,34 +68,23 @@ class FitDescent(Descent):
     def _shortcut(self) -> Steps[str] | None:
         if self._is_finishing:
             return self._survey()
-        if self.level or self._room <= LAST_ROOM:
-            return None
-        last = 0.1 * LAST_ROOM / self._room
-        if self._is_settled and self._is_large:
-            return self._arrive(last)
-        is_spent = self.is_short and self.predicted < NEGLIGIBLE * self.model.best and self.length < 10 * LEAP
-        if is_spent and not self._has_poor_geometry():
-            return self._leap(min(max(2 * self.length, LEAP, last), 0.3))
-        return None
+        is_vanishing = self._is_settled and self._is_large and self._room > LAST_ROOM and not self.level
+        return self._arrive() if is_vanishing else None
 
     def _at_rest(self) -> Outcome | None:
         if self._room <= 1 or (self._is_settled and self._room <= LAST_ROOM and not self.level):
             return NOISE_LIMIT if self.level else CONVERGED
         return None
 
-    def _arrive(self, factor: float) -> Steps[str]:
-        """The residuals are vanishing: take the step, and the Jacobian there for the last time."""
+    def _arrive(self) -> Steps[str]:
+        """The residuals are vanishing: take the step, and then the Jacobian in a small region."""
         if self.predicted > 0:
             points = self.model.point[None]
             self._take(points, (yield from self._ask(points)), self.length)
         self._has_arrived = True
-        return (yield from self._leap(factor))
-
-    def _leap(self, factor: float) -> Steps[str]:
-        """Shrink the region so far that the sample says little of it, and probe every direction at once."""
-        self.radius.scale(factor, 0.0)
+        self.radius.scale(0.1 * LAST_ROOM / self._room, 0.0)
         yield from self._probe_all(self.geometry_length)
-        return "leap"
+        return "survey"
 
     def _survey(self) -> Steps[str]:
         """Probe every direction, at so short a distance that the slopes will be all but exact."""
