@@ -15,7 +15,7 @@ from fastdfo.protocol import Evaluation, Problem, Steps
 from fastdfo.protocol.batches import Array, Points, Probes
 
 DEPENDENT = 1e-13
-CLIFF = 1e8
+SENTINEL = 1e8
 HUGE = 1e150  # a constraint's value beyond this can only stand for a failure
 RUNAWAY = 1e20  # times any size that the user named
 ACTIVE = 1e-6  # of the size of a constraint's terms
@@ -178,4 +178,4 @@ class Space:
 
 def is_sentinel(outputs: Array, usual: Array) -> bool:
     """Whether an output is a penalty: so far above its usual size that it says nothing of the shape."""
-    return bool(np.count_nonzero(usual[np.abs(outputs) > CLIFF * usual]))
+    return bool(np.count_nonzero(usual[np.abs(outputs) > SENTINEL * usual]))

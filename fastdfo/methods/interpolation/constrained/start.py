@@ -8,16 +8,15 @@ import numpy as np
 
 from fastdfo.methods.compose import Task
 from fastdfo.methods.domain.sizes import evening, is_guess, resizing
-from fastdfo.methods.domain.space import Point, Space, is_sentinel
+from fastdfo.methods.domain.space import SENTINEL, Point, Space, is_sentinel
 from fastdfo.methods.estimate.finite_start import MOST_RESTARTS, find_finite_start
+from fastdfo.methods.estimate.probes import Mask, Prober
 from fastdfo.methods.interpolation.constrained.models import Models
 from fastdfo.protocol import Domain, Evaluation, Problem, Steps
-from fastdfo.protocol.batches import Array, as_batch
+from fastdfo.protocol.batches import Array, Indices, as_batch
 
 FIRST_PROBE = 0.1  # of each variable's scale
 FIRST_RADIUS = 5.0  # in probes
-MOST_RETRIES = 6
-RETRIES_OF_A_SENTINEL = 4  # a huge value that outlasts them is a steep function
 MOST_WIDENING = 1e5
 
 
@@ -43,7 +42,7 @@ def first_models(problem: Problem, space: Space, start: Point, restart: int) -> 
         moves = np.copysign(np.maximum(moves, 1e-12 * np.abs(u)), u + 0.0) * (-1) ** restart
         if not restart and (models := _models_of_known(problem, space, start, moves)) is not None:
             return models
-        moves, sample = yield from _probe(problem, space, start, moves)
+        moves, sample = yield from _OutputProber(problem, space, start, moves).probe()
         is_sloped = any((point.outputs != outputs).any() for point in sample)
         least = min(sample, key=lambda point: np.abs(point.outputs).max(), default=start)
         if attempt == MOST_RESTARTS:
@@ -69,38 +68,45 @@ def first_models(problem: Problem, space: Space, start: Point, restart: int) -> 
     return models
 
 
-def _probe(problem: Problem, space: Space, start: Point, moves: Array) -> Steps[tuple[Array, list[Point]]]:
-    """Move each variable in turn. Turn and shorten a probe that fails, and resize one out of all proportion.
+class _OutputProber(Prober):
+    """It also resizes a probe that is out of all proportion to the others. The polytope turns the moves."""
 
-    Returns the last moves, and the points that did not fail.
-    """
-    (u, outputs), guessed = start, is_guess(problem)[space.free]
-    points, table = np.empty((u.size, u.size)), np.empty((u.size, outputs.size))
-    pending = np.ones(u.size, bool)
-    longest = np.minimum(
-        MOST_WIDENING * np.abs(moves), np.maximum(0.2 * (space.upper - space.lower), np.abs(moves))
-    )
-    for retry in range(MOST_RETRIES + 1):
-        asked = (u + space.polytope.spanning_moves(u, moves))[pending]
-        found = yield from space.evaluate_all(asked, u)
-        points[pending], table[pending] = asked, [math.nan * outputs if row is None else row for row in found]
-        rises = np.abs(table - outputs)
-        failed = np.isnan(rises[:, 0])
-        if retry < RETRIES_OF_A_SENTINEL:
-            usual = np.maximum(
-                np.abs(outputs), np.min(rises, axis=0, where=rises > 0, initial=math.inf) * (outputs == 0)
-            )
-            failed |= [is_sentinel(row, usual) for row in table]
-        longest[failed] = np.abs(moves[failed])
-        factors = (
-            np.ones(u.size) if problem.scaled else resizing(np.where(failed[:, None], 0, rises).T, guessed)
+    no_effect, too_much = 0.0, SENTINEL
+
+    def __init__(self, problem: Problem, space: Space, start: Point, moves: Array) -> None:
+        (u, outputs), far = start, np.full(moves.size, math.inf)
+        widest = np.minimum(MOST_WIDENING * np.abs(moves), 0.2 * (space.upper - space.lower))
+        super().__init__(u, (-far, far), moves, 0.0 if problem.scaled else widest)
+        self._problem, self._space, self._outputs = problem, space, outputs
+        self._points, self._table = np.empty((u.size, u.size)), np.empty((u.size, outputs.size))
+
+    def probe(self) -> Steps[tuple[Array, list[Point]]]:
+        """The last moves, and the points that did not fail."""
+        yield from self.run()
+        return self.moves, [Point(self._points[i], self._table[i]) for i in np.flatnonzero(~self.failed)]
+
+    def ask(self, which: Indices, retry: int) -> Steps[Array]:
+        outputs, asked = (
+            self._outputs,
+            (self.x + self._space.polytope.spanning_moves(self.x, self.moves))[which],
         )
-        factors = np.where(failed, -0.1 if retry % 2 else -1.0, np.minimum(factors, longest / np.abs(moves)))
-        pending = (factors < 0.5) | (factors > 2)
-        if retry == MOST_RETRIES or not pending.any():
-            break
-        moves = np.where(pending, moves * factors, moves)
-    return moves, [Point(points[i], table[i]) for i in np.flatnonzero(~failed)]
+        found = yield from self._space.evaluate_all(asked, self.x)
+        self._points[which], self._table[which] = (
+            asked,
+            [math.nan * outputs if row is None else row for row in found],
+        )
+        rises = np.abs(self._table - outputs)
+        usual = np.where(
+            outputs == 0, np.min(rises, axis=0, where=rises > 0, initial=math.inf), np.abs(outputs)
+        )
+        return np.nan_to_num((rises / usual).max(axis=1), nan=math.inf, posinf=math.inf)
+
+    def wanted_factors(self, has_failed: Mask) -> Array:
+        if self._problem.scaled:
+            return np.ones(self.x.size)
+        rises = np.where(self.failed[:, None], 0.0, np.abs(self._table - self._outputs))
+        factors = resizing(rises.T, is_guess(self._problem)[self._space.free])
+        return np.where(has_failed, np.minimum(factors, 1.0), factors)
 
 
 def _new_models(problem: Problem, space: Space, start: Point, moves: Array) -> Models:

@@ -8,21 +8,18 @@ import numpy as np
 from fastdfo.methods.estimate.finite_start import CLIFF, MOST_RESTARTS, find_finite_start
 from fastdfo.methods.estimate.instalments import in_instalments
 from fastdfo.methods.estimate.noise import NoiseLevel, inwards
+from fastdfo.methods.estimate.probes import Mask, Prober
 from fastdfo.methods.interpolation.residuals.answers import Seen, on_costs
 from fastdfo.methods.interpolation.residuals.model import FitModel
 from fastdfo.methods.interpolation.residuals.side_steps import SideSteps
 from fastdfo.protocol import Evaluation, Problem, Steps
-from fastdfo.protocol.batches import Array, Probes
+from fastdfo.protocol.batches import Array, Indices, Probes
 
 FIRST_PROBE, FIRST_PROBE_IN_NOISE = 0.02, 0.1  # of each variable's size
 MOST_RAISE = 3.0
 EVENING, MOST_STRETCH = 0.8, 10.0  # how far the scales go from the sizes towards equal effects
 LEEWAY, MOST_STRETCH_FROM_ZERO = 2.0, 1e4
 WANTED_EFFECT, LEAST_RADIUS, MOST_RADIUS = 1.4, 0.7, 700.0  # across the first region
-# A probe's effect is the change in the residuals, over their length.
-NO_EFFECT, TOO_MUCH_EFFECT = 1e-8, 100.0
-WIDENING = 1e3
-MOST_RETRIES = 8
 
 
 def first_model(
@@ -35,7 +32,7 @@ def first_model(
             if (model := _model_of_seen(problem, sizes, x, value, seen)) is not None:
                 return model
             share = problem.initial_radius or (FIRST_PROBE_IN_NOISE if noise.at(value) else FIRST_PROBE)
-            moves, values, effects = yield from _probe(problem, x, value, share * sizes, seen)
+            moves, values, effects = yield from _ResidualProber(problem, x, value, share * sizes).probe(seen)
             probes, lowest = x + np.diag(moves), int(np.argmin(values))
             if value > CLIFF * values[lowest] > 0 and restart < MOST_RESTARTS:
                 x, value = probes[lowest], values[lowest]  # x was on a penalty
@@ -68,45 +65,49 @@ def _sizes(problem: Problem, x: Array) -> Array:
     return np.where(x < 0, -sizes, sizes)
 
 
-def _probe(
-    problem: Problem, x: Array, value: Evaluation, wanted: Array, seen: Seen
-) -> Steps[tuple[Array, list[float], Array]]:
-    """Move each variable in turn. Widen an idle probe; turn and shorten one that fails or does too much.
+class _ResidualProber(Prober):
+    no_effect, too_much = 1e-8, 100.0
 
-    Returns the last moves, their values and their effects, which are inf and 0 for a failure or a penalty.
-    """
-    lower, upper, least = problem.lower, problem.upper, 1e-12 * np.abs(x)
-    moves = inwards(x, np.copysign(np.maximum(np.abs(wanted), least), wanted), lower, upper, share=0.5)
-    widest = 0.0 if problem.scaled else FIRST_PROBE * max(1.0, np.abs(x).max())
-    values, effects = [math.inf] * x.size, np.full(x.size, math.inf)
-    pending, has_failed = np.ones(x.size, bool), np.zeros(x.size, bool)
-    for point, earlier in seen:  # one that differs in a single variable, by about as much, will do
-        (moved,) = (point != x).nonzero()
-        if moved.size == 1 and 0.1 < abs((point - x)[i := moved[0]] / moves[i]) < 10:
-            moves[i], values[i], effects[i] = point[i] - x[i], earlier, _effect(earlier, value)
-            pending[i] = not NO_EFFECT < effects[i] <= TOO_MUCH_EFFECT
-    aside = SideSteps(problem, value, np.abs(_sizes(problem, x)))
-    for retry in range(MOST_RETRIES + 1):
-        before, which = effects.copy(), pending.nonzero()[0]
-        probes = Probes(x, which, (x + moves)[which])
-        answers = (
-            (yield probes) if retry else (yield from in_instalments(probes, problem.batch_size, aside.take))
-        )
+    def __init__(self, problem: Problem, x: Array, value: Evaluation, wanted: Array) -> None:
+        lengths, box = np.maximum(np.abs(wanted), 1e-12 * np.abs(x)), (problem.lower, problem.upper)
+        widest = 0.0 if problem.scaled or not value else FIRST_PROBE * max(1.0, np.abs(x).max())
+        super().__init__(x, box, inwards(x, np.copysign(lengths, wanted), *box, share=0.5), widest)
+        self._problem, self._value, self.values = problem, value, [math.inf] * x.size
+
+    def probe(self, seen: Seen) -> Steps[tuple[Array, list[float], Array]]:
+        """The last moves, their values and their effects, which are inf and 0 for a useless probe."""
+        x, pending = self.x, np.ones(self.x.size, bool)
+        for point, earlier in seen:  # one that differs in a single variable, by about as much, will do
+            (moved,) = (point != x).nonzero()
+            if moved.size == 1 and 0.1 < abs((point - x)[i := moved[0]] / self.moves[i]) < 10:
+                self.moves[i], self.values[i], self.effects[i] = (
+                    point[i] - x[i],
+                    earlier,
+                    _effect(earlier, self._value),
+                )
+                pending[i] = not self.no_effect < self.effects[i] <= self.too_much
+        yield from self.run(pending)
+        values = [math.inf if bad else found for bad, found in zip(self.failed, self.values, strict=True)]
+        return self.moves, values, np.where(self.failed, 0.0, self.effects)
+
+    def ask(self, which: Indices, retry: int) -> Steps[Array]:
+        problem, effects = self._problem, self.effects.copy()
+        probes = Probes(self.x, which, (self.x + self.moves)[which])
+        if retry:
+            answers = yield probes
+        else:
+            aside = SideSteps(problem, self._value, np.abs(_sizes(problem, self.x)))
+            answers = yield from in_instalments(probes, problem.batch_size, aside.take)
         for i, found in zip(which.tolist(), answers, strict=True):
-            values[i], effects[i] = found, _effect(found, value)
-        # A huge effect that falls just as the probe does is that of a straight line.
-        is_straight = np.abs(before / effects - 10) < 1
-        failed = pending & ~(effects <= TOO_MUCH_EFFECT) & ~is_straight
-        has_failed |= failed
-        wider = inwards(x, np.copysign(np.minimum(WIDENING * np.abs(moves), widest), moves), lower, upper)
-        idle = (effects <= NO_EFFECT) & (np.abs(wider) > 10 * np.abs(moves)) & ~has_failed & (value > 0)
-        if retry == MOST_RETRIES or not (failed | idle).any():
-            break
-        shorter = 0.1 * moves if retry or not value else np.where(effects < math.inf, 0.1 * moves, moves)
-        turned = np.where((lower <= x - shorter) & (x - shorter <= upper), -shorter, 0.1 * moves)
-        moves, pending = np.where(failed, turned, np.where(idle, wider, moves)), failed | idle
-    effects[failed] = 0.0
-    return moves, [math.inf if bad else found for bad, found in zip(failed, values, strict=True)], effects
+            self.values[i], effects[i] = found, _effect(found, self._value)
+        return effects
+
+    def shortens(self, retry: int) -> Mask | bool:
+        return bool(retry or not self._value) or self.effects < math.inf
+
+    def is_only_steep(self, before: Array, retry: int) -> Mask:
+        """Models of residuals want probes over which those are straight, so the effect must fall in step."""
+        return np.abs(before / self.effects - 10) < 1
 
 
 def _effect(found: float, value: Evaluation) -> float:

@@ -4,22 +4,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastdfo.methods.estimate.finite_start import CLIFF
 from fastdfo.methods.estimate.noise import inwards
+from fastdfo.methods.estimate.probes import Prober
 from fastdfo.protocol import Problem, Steps
-from fastdfo.protocol.batches import Array, Probes
-
-Mask = NDArray[np.bool_]
+from fastdfo.protocol.batches import Array, Indices, Probes
 
 FIRST_SCALE = 0.5  # of each variable's size
 SHORT_PROBE = 0.1  # of that
-NO_EFFECT = 1e-6  # a relative change in f
-WIDENING = 1e3
 MOST_CHANGE = 2.0  # times the size of f, over a scale
 ALIKE, CAUTION = 2.0, 0.5
-MOST_SHORTENINGS, MOST_RETRIES = 3, 8
+MOST_SHORTENINGS = 3
 USUAL = 0.65  # the quantile of the probes that the feeble ones are compared with
 
 
@@ -38,70 +34,45 @@ def first_moves(problem: Problem, x: Array, sizes: Array) -> Array:
 
 def probe(problem: Problem, x: Array, value: float, moves: Array) -> Steps[Probed]:
     """Probe each variable, and correct the scales that `moves` guess. The user's own are kept."""
-    if problem.scaled or problem.initial_radius:
-        moves, values = yield from _probe_until_felt(problem, x, value, moves)
-        scales = np.abs(moves)
+    is_given = problem.scaled or bool(problem.initial_radius)
+    prober = _ValueProber(problem, x, value, moves if is_given else SHORT_PROBE * moves)
+    yield from prober.run()
+    values = prober.values
+    values[prober.failed] = math.inf
+    if is_given:
+        scales = np.abs(prober.moves)
     else:
-        guesses = np.abs(moves)
-        moves, values = yield from _probe_until_felt(problem, x, value, SHORT_PROBE * moves)
         size = max(abs(value), value - values.min()) or math.inf  # of f
-        yield from _shorten_steep(problem, x, value + size, moves, values)
-        scales = _scales(guesses, np.abs(moves), np.abs(values - value), size)
+        yield from prober.shorten_steep(value + size)
+        scales = _scales(np.abs(moves), np.abs(prober.moves), np.abs(values - value), size)
     usable = values < math.inf
-    return Probed((x + np.diag(moves))[usable], values[usable], scales)
+    return Probed((x + np.diag(prober.moves))[usable], values[usable], scales)
 
 
-def _probe_until_felt(problem: Problem, x: Array, value: float, moves: Array) -> Steps[tuple[Array, Array]]:
-    """Move each variable in turn. Widen a probe that changes nothing; turn and shorten one that fails.
+class _ValueProber(Prober):
+    no_effect, too_much = 1e-6, CLIFF
 
-    Returns the last moves and their values, which are inf for a failure or a penalty.
-    """
-    widest = 0.0 if problem.scaled else FIRST_SCALE * max(1.0, *map(abs, x.tolist()))
-    values, has_failed = np.full(x.size, math.nan), np.zeros(x.size, bool)
-    pending = ~has_failed
-    for retry in range(MOST_RETRIES + 1):
-        before, which = values.copy(), pending.nonzero()[0]
-        values[which] = yield Probes(x, which, (x + moves)[which])
-        failed = pending & _is_failure(value, values, before if retry and retry % 2 == 0 else None)
-        has_failed |= failed
-        idle = (
-            (np.abs(values - value) <= NO_EFFECT * abs(value)) & (np.abs(moves) < widest / 15) & ~has_failed
-        )
-        if retry == MOST_RETRIES or not np.count_nonzero(failed | idle):
-            break
-        wider = np.copysign(np.minimum(WIDENING * np.abs(moves), widest), moves)
-        wider = inwards(x, wider, problem.lower, problem.upper)
-        idle &= np.abs(wider) > 10 * np.abs(moves)
-        turned = _turned(problem, x, moves, 0.1 if retry % 2 else 1.0)
-        moves, pending = np.where(failed, turned, np.where(idle, wider, moves)), failed | idle
-    values[failed] = math.inf
-    return moves, values
+    def __init__(self, problem: Problem, x: Array, value: float, moves: Array) -> None:
+        widest = 0.0 if problem.scaled else FIRST_SCALE * max(1.0, *map(abs, x.tolist()))
+        super().__init__(x, (problem.lower, problem.upper), moves, widest)
+        self._value, self.values = value, np.full(x.size, math.nan)
 
+    def ask(self, which: Indices, retry: int) -> Steps[Array]:
+        self.values[which] = yield Probes(self.x, which, (self.x + self.moves)[which])
+        rises = self.values - self._value
+        size = abs(self._value) or np.min(rises, where=(rises > 0) & (rises < math.inf), initial=1e300)
+        return np.where(rises < 0, np.minimum(-rises / (abs(self._value) or 1e-300), 1.0), rises / size)
 
-def _shorten_steep(problem: Problem, x: Array, ceiling: float, moves: Array, values: Array) -> Steps[None]:
-    """Turn and shorten, in place, the probes whose values are above `ceiling`."""
-    for _ in range(MOST_SHORTENINGS):
-        steep = ((values > ceiling) & (values < math.inf)).nonzero()[0]
-        if not steep.size:
-            return
-        moves[steep] = _turned(problem, x, moves, 0.1)[steep]
-        found = yield Probes(x, steep, (x + moves)[steep])
-        values[steep] = np.where(found < CLIFF * np.abs(values[steep]), found, math.inf)
-
-
-def _turned(problem: Problem, x: Array, moves: Array, share: float) -> Array:
-    """That share of each move, the other way. Where a bound is there, a shorter move the same way."""
-    turned = np.clip(-share * moves, problem.lower - x, problem.upper - x)
-    return np.where(np.abs(turned) > 0.01 * np.abs(moves), turned, 0.1 * moves)
-
-
-def _is_failure(value: float, values: Array, before: Array | None) -> Mask:
-    """Which values failed or are penalties. A huge one that fell from `before` is only a steep function."""
-    rises = values - value
-    huge = rises > CLIFF * (abs(value) or np.min(rises, where=rises > 0, initial=math.inf))
-    if before is not None:
-        huge &= ~(values < before / 5) | (before == math.inf)
-    return huge | (values == math.inf)
+    def shorten_steep(self, ceiling: float) -> Steps[None]:
+        """Turn and shorten the probes whose values are above `ceiling`."""
+        x, values = self.x, self.values
+        for _ in range(MOST_SHORTENINGS):
+            steep = ((values > ceiling) & (values < math.inf)).nonzero()[0]
+            if not steep.size:
+                return
+            self.moves[steep] = self.turned(0.1)[steep]
+            found = yield Probes(x, steep, (x + self.moves)[steep])
+            values[steep] = np.where(found < CLIFF * np.abs(values[steep]), found, math.inf)
 
 
 def _scales(guesses: Array, lengths: Array, changes: Array, size: float) -> Array:
