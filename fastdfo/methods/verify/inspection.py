@@ -20,6 +20,7 @@ from fastdfo.protocol.batches import Array, Probes
 Step = tuple[Array, Array]  # the slopes of f, and a step, both in the survey's lengths
 
 MOST_TURNS = 5
+ACCURACY, VANISHED = 100.0, 1e-10  # times `tol`; of f's scale
 CULPRIT = 0.01  # of the largest rise: the probes that may have been too long
 NO_PRESSURE = 1e-7  # of all that was gained: a bound that the rise over a probe is below holds nothing
 FIRST_IN_NOISE = 0.01  # in sizes
@@ -135,7 +136,12 @@ def _inspect_slopes(incumbent: Incumbent, survey: Survey, steps: Iterable[Step])
     found = min(searches, key=lambda found: found.value)
     if not incumbent.value - found.value > incumbent.negligible():
         return None
+    # Vanishing residuals always leave most of the cost to gain, but x is then within the tolerance.
+    is_within = (np.abs(found.x - survey.x) <= ACCURACY * incumbent.problem.tol * incumbent.sizes()).all()
+    is_vanishing = incumbent.problem.merit.is_fit and is_within and found.value < 0.9 * incumbent.value
     incumbent.offer(found.x, found.value)
+    if is_vanishing and found.value < VANISHED * incumbent.scale():
+        return Finding.NOTHING
     if found.has_met_failure:
         return Finding.AGAIN
     is_kink = found.beyond is not None and (yield from kinks.crosses_kink(incumbent, found.beyond))

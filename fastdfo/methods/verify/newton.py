@@ -63,7 +63,7 @@ def search_along(incumbent: Incumbent, survey: Survey, slopes: Array, step: Arra
     if not max(HINT * negligible, 10 * incumbent.resolution()) < fall < math.inf:
         return Found(x, incumbent.value)
     move, longest = step * survey.lengths, float(np.abs(step).max())
-    place = min(1.0, 30 * negligible / fall, FARTHEST / longest)
+    place = min(1.0, max(30 * negligible / fall, 1 / longest), FARTHEST / longest)
     best, lowest, reached, too_far, has_failed = x, incumbent.value, 0.0, math.inf, False
     for _ in range(MOST_GROWTHS):
         point = incumbent.clip(x + place * move)

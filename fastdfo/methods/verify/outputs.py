@@ -16,7 +16,6 @@ from fastdfo.protocol.batches import Array, Points, Probes, as_batch
 
 NO_OUTPUTS = np.empty(0)
 NOISE_LINE = 1e-10  # in sizes
-ACCURACY = 100.0  # times `tol`: a move of x that is not worth a descent
 
 
 class OutputVerifier(Verifier):
@@ -102,10 +101,7 @@ class OutputVerifier(Verifier):
             np.linalg.norm(slopes.pulls * slopes.roundings) + slopes.roundings.dot(slopes.roundings)
         )
         # A cost has a true zero, so the start need not come into it.
-        accuracy = ACCURACY * self.problem.tol * np.minimum(incumbent.magnitudes() / survey.lengths, 1e4)
-        incumbent.least_gain = incumbent.share() * abs(self.start.value) + 0.5 * float(
-            np.square(slopes.rows * accuracy).sum(axis=0).min()
-        )
+        incumbent.least_gain = incumbent.share() * abs(self.start.value)
         self._report_jacobian(slopes.rows / survey.lengths, slopes.errors / survey.lengths)
         roots = np.sqrt(self.problem.merit.loss.weights(self.problem.outputs.residuals(self._centre)))
         return slopes.pulls.dot(slopes.rows), slopes.rows * roots[:, None], slopes.errors
