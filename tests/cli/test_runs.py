@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import fastdfo
+from fastdfo import run_file
 from fastdfo.cli import folders, process
 from fastdfo.cli.main import main
-from fastdfo.cli.running import run_file
 from tests.cli.studies import BOWL, is_gone, lines_of, needs_a_shell, wait_until, write
 
 pytestmark = needs_a_shell
