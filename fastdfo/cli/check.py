@@ -94,7 +94,7 @@ def _moved(study: Study) -> dict[str, Any]:
         step = layout.steps.get(i)
         count = signs[i] * max(1, math.floor(moves[i] / (step.size if step else 1)))
         moved[i] = step.value(step.count(x.item(i)) + count) if step else x[i] + count
-    return study.rounded(layout.present(layout.box.clip(moved)))
+    return layout.present(layout.round(layout.box.clip(moved)))
 
 
 def _differences(first: Done, other: Done) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from reprlib import repr as brief
 from typing import Any
@@ -13,6 +13,7 @@ from fastdfo import Choice, Integer, Real
 from fastdfo.cli.errors import StudyError, Unreadable, nearest, sentence
 from fastdfo.cli.sections import Section
 from fastdfo.cli.templates import Placeholder
+from fastdfo.run.declared.kinds import Rounded
 
 EXACT_DIGITS = 17  # these tell any two floats apart
 # With more steps than this across its size a variable stays real, and keeps its standard error in a fit.
@@ -91,22 +92,18 @@ def check_placeholders(start: Mapping[str, Any], placeholders: Iterable[tuple[st
             )
 
 
-def on_grids(
-    variables: Mapping[str, Variable], placeholders: Iterable[Placeholder]
-) -> tuple[dict[str, Variable], dict[str, Rounding]]:
-    """The variables as their formats allow them, and how to round those that stay real."""
+def on_grids(variables: Mapping[str, Variable], placeholders: Iterable[Placeholder]) -> dict[str, Variable]:
+    """The variables as their formats allow them."""
     formats: dict[str, set[Placeholder]] = {name: set() for name in variables}
     for placeholder in placeholders:
         formats[placeholder.name].add(placeholder)
-    declared, roundings = dict(variables), {}
+    declared = dict(variables)
     for name, variable in variables.items():
         if isinstance(variable, Real) and variable.step is None and (rounding := _rounding(formats[name])):
-            declared[name] = variable = _rounded(name, variable, rounding)
-            if variable.step is None:
-                roundings[name] = rounding
+            declared[name] = _rounded(name, variable, rounding)
         else:
             _check_exact(variable, formats[name])
-    return declared, roundings
+    return declared
 
 
 def _rounding(placeholders: set[Placeholder]) -> Rounding | None:
@@ -128,12 +125,12 @@ def _rounded(name: str, given: Real, rounding: Rounding) -> Real:
         raise StudyError(f"The format of {name} can write no value within its limits. Give it more digits.")
     if start is not None:
         start = np.clip(start, lower, upper).tolist()
-    rounded = replace(given, start=start, low=low, high=high)
+    rounded = Rounded(start, low, high, log=given.log, fixed=given.fixed, rounding=rounding)
     if rounding.decimals is None or rounding.significant is not None or given.log or given.fixed:
         return rounded
     step, widths = float(f"1e-{rounding.decimals}"), np.subtract(upper, lower)
     size = np.max(widths) if np.isfinite(widths).all() else np.max(np.abs(start)) or 1.0
-    return replace(rounded, step=step) if size <= MOST_STEPS * step else rounded
+    return Real(start, low, high, step=step) if size <= MOST_STEPS * step else rounded
 
 
 def _check_exact(variable: Variable, placeholders: set[Placeholder]) -> None:

@@ -63,7 +63,6 @@ class Evaluator:
     watch: Watch | None = None
 
     def __call__(self, params: Mapping[str, Any]) -> Any:
-        params = self.study.rounded(params)
         is_start = bool(self.start) and self._is_start(params)
         try:
             outcome = self.evaluate(params, is_start=is_start)

@@ -14,16 +14,12 @@ from fastdfo.cli.folders import Folders
 from fastdfo.cli.goals import Extreme, Fit, Limit
 from fastdfo.cli.outputs import Value, read_outputs
 from fastdfo.cli.study import Study
-from fastdfo.run.declared.named import read_named
 
 NEAR = 1e-4  # of a limit's size: a value this close to it is on it
 
 
 def complete(result: Result, study: Study) -> str | None:
     """Add `outputs`, and speak in the file's names. Returns the best evaluation's folder, if it was kept."""
-    layout = read_named(study.variables)
-    result["params"] = study.rounded(result.params)
-    result["x"] = layout.flatten(result.params, "the result")
     result["message"] = _with_names(result.message, study).replace(" (see .failures)", "")
     result["outputs"] = _recorded_outputs(result, study)
     folders = Folders(str(study.folder))

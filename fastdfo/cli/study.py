@@ -13,7 +13,7 @@ from typing import Any
 from scipy.optimize import NonlinearConstraint
 
 import fastdfo
-from fastdfo.cli.declarations import Rounding, Variable, check_placeholders, on_grids, read_variables
+from fastdfo.cli.declarations import Variable, check_placeholders, on_grids, read_variables
 from fastdfo.cli.errors import StudyError, Unreadable, sentence
 from fastdfo.cli.goals import Extreme, Fit, Limit, read_goal, read_limits
 from fastdfo.cli.inputs import Inputs, read_inputs
@@ -44,7 +44,6 @@ SMALL_LIMIT = 1e-4
 class Study:
     path: Path
     variables: dict[str, Variable]
-    roundings: dict[str, Rounding]
     start: dict[str, Any]
     inputs: Inputs
     outputs: dict[str, Output]
@@ -61,10 +60,6 @@ class Study:
     @property
     def solver(self) -> Callable[..., fastdfo.Result]:
         return fastdfo.least_squares if isinstance(self.goal, Fit) else fastdfo.minimize
-
-    def rounded(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        """The values that the program gets."""
-        return {**params, **{name: rounding(params[name]) for name, rounding in self.roundings.items()}}
 
     def replay(self, journal: Path) -> fastdfo.Result:
         """The result of a journal so far, with nothing evaluated."""
@@ -112,9 +107,10 @@ def _read(path: Path, overrides: Mapping[str, Any], will_run: bool) -> Study:
     goal = read_goal(file.section("goal"), outputs, path.parent)
     limits = read_limits(file.section("limits", required=False), outputs)
     check_placeholders(_start_of(variables), inputs.placeholders())
-    variables, roundings = on_grids(variables, (placeholder for _, placeholder in inputs.placeholders()))
-    study = Study(path, variables, roundings, {}, inputs, outputs, goal, limits, {}, math.inf, scheduler)
-    study = replace(study, start=study.rounded(_start_of(variables)))
+    variables = on_grids(variables, (placeholder for _, placeholder in inputs.placeholders()))
+    study = Study(
+        path, variables, _start_of(variables), inputs, outputs, goal, limits, {}, math.inf, scheduler
+    )
     _check_start_fits(study)
     with _as_fault("In the table run"):
         study = _with_keywords(study, run)

@@ -23,7 +23,7 @@ class Variables:
         self._given_scale, free = scale, layout.box.free
         self._log, self._whole = self._among_free(layout.log), self._among_free(layout.whole)
         self._mapped = scale is not None or free.size < start.size
-        self._mapped |= self._log is not None or self._whole is not None
+        self._mapped |= self._log is not None or self._whole is not None or bool(layout.roundings)
         if self._mapped:
             steps = layout.steps
             self._steps = {k: steps[i] for k, i in enumerate(free.tolist()) if i in steps} if steps else {}
@@ -89,7 +89,7 @@ class Variables:
         x = np.empty((*u.shape[:-1], self.start.size))
         x[...] = self.start
         x[..., self.box.free] = self._unscale(u, slice(None))
-        return self.box.clip(x)
+        return self.layout.round(self.box.clip(x))
 
     def real_to_user(self, u: Array, which: Indices) -> Array:
         """Values of those of the `real` variables, which may be infinite or NaN."""
@@ -112,7 +112,7 @@ class Variables:
         return lambda u: u.copy() if low < u.item() < high else clip(u)
 
     def batch_to_user(self, batch: Batch) -> Batch:
-        if isinstance(batch, Points) or self._whole is not None:
+        if isinstance(batch, Points) or self._whole is not None or self.layout.roundings:
             return Points(self.to_user(batch.dense()))
         box = self.box
         indices = box.free[batch.indices]

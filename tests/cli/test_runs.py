@@ -135,6 +135,7 @@ def test_a_format_of_few_digits_gives_a_result_that_the_program_got(tmp_path, di
         write(tmp_path, script, template, variables="a = 1\nb = { start = 1, high = 1.7777777 }")
     )
     assert result.x.tolist() in calls(tmp_path).tolist()
+    assert np.array_equal(fastdfo.read_journal(tmp_path / "study.run" / "journal.jsonl").x, calls(tmp_path))
     assert calls(tmp_path)[:, 1].max() <= 1.7777777
     assert result.x == pytest.approx([1 / 3, 1.7777777], abs=10.0**-digits)
     assert (tmp_path / "study.run" / "best").exists()

@@ -1,6 +1,6 @@
 """The kinds of variable. A run checks them, since only it knows their names."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -47,6 +47,13 @@ class Real:
     log: bool = False
     step: float | None = None
     fixed: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rounded(Real):
+    """A real that reaches `fun` with fewer digits, as through a format. Its limits must be such values."""
+
+    rounding: Callable[[Any], Any]  # of a flat array
 
 
 @dataclass(frozen=True, eq=False)

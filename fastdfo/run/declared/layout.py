@@ -102,6 +102,7 @@ class Layout:
     whole: Mask | None = None  # whole numbers, steps and choices
     unordered: Mask | None = None
     steps: dict[int, Step] = field(default_factory=dict)
+    roundings: list[tuple[slice, Callable[[Array], Array]]] = field(default_factory=list)
 
     @property
     def is_flat(self) -> bool:
@@ -113,6 +114,12 @@ class Layout:
         if self.is_named:
             return {block.name: block.present(x) for block in self.blocks}
         return x.reshape(self.blocks[0].shape)
+
+    def round(self, x: Array) -> Array:
+        """Round a point, or rows of points, in place."""
+        for span, rounding in self.roundings:
+            x[..., span] = rounding(x[..., span].ravel()).reshape(x[..., span].shape)
+        return x
 
     def present_rows(self, rows: Array) -> Any:
         if self.is_named:

@@ -11,7 +11,7 @@ import numpy as np
 from fastdfo.protocol import checks
 from fastdfo.protocol.batches import Array, Mask
 from fastdfo.run.bounds import box_of
-from fastdfo.run.declared.kinds import Choice, Integer, Real
+from fastdfo.run.declared.kinds import Choice, Integer, Real, Rounded
 from fastdfo.run.declared.layout import Block, Layout, entry_name, index_among
 from fastdfo.run.declared.steps import Step
 
@@ -42,7 +42,7 @@ def read_named(x0: Mapping[Any, Any]) -> Layout:
     def mask(marks: list[bool]) -> Mask | None:
         return np.repeat(marks, [part.start.size for part in parts]) if any(marks) else None
 
-    return Layout(
+    layout = Layout(
         np.concatenate([part.start for part in parts]),
         box_of(np.concatenate([p.lower for p in parts]), np.concatenate([p.upper for p in parts])),
         tuple(part.block for part in parts),
@@ -51,7 +51,10 @@ def read_named(x0: Mapping[Any, Any]) -> Layout:
         whole=mask([bool(p.block.is_integer or p.block.choices or p.steps) for p in parts]),
         unordered=mask([part.is_unordered for part in parts]),
         steps={part.block.first + k: step for part in parts for k, step in enumerate(part.steps)},
+        roundings=[(p.block.span, v.rounding) for p in parts if isinstance(v := x0[p.block.name], Rounded)],
     )
+    layout.round(layout.start)
+    return layout
 
 
 def _read(block: Block, given: Any) -> _Declared:
