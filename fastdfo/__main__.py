@@ -1,7 +1,8 @@
-"""`python -m fastdfo`: the entry point that pyproject.toml names."""
+"""`python -m fastdfo`."""
 
 import sys
-from pkgutil import resolve_name
+
+from fastdfo.cli.main import main
 
 if __name__ == "__main__":
-    sys.exit(resolve_name("fastdfo.cli.main:main")())
+    sys.exit(main())

@@ -17,7 +17,8 @@ import fastdfo
 PACKAGE = Path(fastdfo.__file__).parent
 # A part may import itself and the layers below its own.
 LAYERS = [
-    {"cli", "__main__"},
+    {"__main__"},
+    {"cli"},
     {"__init__"},
     {"run", "classical"},
     {"methods"},
