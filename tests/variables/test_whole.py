@@ -154,6 +154,12 @@ def test_degenerate_functions_end():
     assert fastdfo.minimize(lambda p: (p["n"] - 1234567) ** 2, {"n": Integer(10)}).params == {"n": 1234567}
 
 
+@pytest.mark.parametrize("factor", [1e-200, 1e200])
+def test_the_units_of_the_value_do_not_matter(factor):
+    result = fastdfo.minimize(lambda p: factor * cost(p), design())
+    assert result.success and result.x == pytest.approx([-1.3, 0.3, 7, 2, 1], rel=1e-5)
+
+
 def test_noise():
     rng = np.random.default_rng(0)
     result = fastdfo.minimize(lambda p: cost(p) + 1e-4 * rng.normal(), design())

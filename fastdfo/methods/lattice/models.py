@@ -44,7 +44,10 @@ class Quadratics(NamedTuple):
 class Sample:
     """The points evaluated, and the curvature and the metric that they have shown so far."""
 
-    def __init__(self, problem: Problem, whole: Mask, units: Array, kind: "type[OutputModel]") -> None:
+    def __init__(
+        self, problem: Problem, whole: Mask, units: Array, kind: "type[OutputModel]", scale: float
+    ) -> None:
+        self.scale = scale
         self._problem, self._whole, self._kind, n = problem, whole, kind, problem.n
         self.frame = np.array([np.diag(units), np.diag(1 / units)])  # a move d has the length ‖frame[1]·d‖
         self.curvatures = np.zeros((1 + problem.merit.limits.lower.size, n, n))
@@ -60,10 +63,10 @@ class Sample:
         return len(self._points)
 
     def outputs(self, value: float) -> Array:
-        """f, and then the constraints."""
+        """f over `scale`, and then the constraints."""
         if not isinstance(value, Evaluation):
-            return np.array([value])
-        return np.append(value, self._problem.outputs.constraints(value.outputs))
+            return np.array([value / self.scale])
+        return np.append(value / self.scale, self._problem.outputs.constraints(value.outputs))
 
     def add(self, x: Array, value: float) -> None:
         if value < math.inf:
@@ -93,7 +96,7 @@ class Sample:
         for i in range(count):
             J[i], H[i] = _least_change(model, rises[:, i], H[i])
         if self._problem.merit.is_fit:
-            J[0], H[0] = self._cost(model, rises[:, count:], row[count:])
+            J[0], H[0] = (part / self.scale for part in self._cost(model, rises[:, count:], row[count:]))
         if not (np.isfinite(J).all() and np.isfinite(H).all()):
             self.curvatures[:] = 0.0
             return None
@@ -162,7 +165,7 @@ class Sample:
 
     def _row(self, value: float) -> Array:
         if not isinstance(value, Evaluation):
-            return np.array([value])
+            return self.outputs(value)
         return np.append(self.outputs(value), self._problem.outputs.residuals(value.outputs))
 
     def _nearest(self, x: Array, row: Array) -> tuple[Array, Array]:

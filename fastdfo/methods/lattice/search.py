@@ -49,9 +49,9 @@ PREMATURE = 0.01  # of the change by a whole step: a real step that promises les
 class Search:
     """It keeps its models from one descent to the next. All of its whole numbers have an order."""
 
-    def __init__(self, problem: Problem, units: Array, kind: "type[OutputModel]") -> None:
+    def __init__(self, problem: Problem, units: Array, kind: "type[OutputModel]", scale: float) -> None:
         self._problem, self._units, self._whole = problem, units, whole_of(problem.domain)
-        self.sample, self.best = Sample(problem, self._whole, units, kind), Best(problem.x0, math.inf)
+        self.sample, self.best = Sample(problem, self._whole, units, kind, scale), Best(problem.x0, math.inf)
         self._values: dict[bytes, float] = {}
         self._visited: set[bytes] = set()  # by their whole numbers
         self._merit: ExactPenalty | None = None
@@ -82,7 +82,7 @@ class Search:
         once that is out of reach.
         """
         if self._highest == -math.inf:
-            self._highest = float(self.best.value)
+            self._highest = self.best.value / self.sample.scale
             yield from self._evaluate(self._first_points())
         for _ in range(MOST_RESTORATIONS):
             self._centre = Best(self.best.x, self.best.value)
@@ -293,7 +293,7 @@ class Search:
     def _noise(self) -> float:
         given = self._problem.noise
         declared = 0.0 if given is None else given.absolute + given.relative * abs(self._centre.value)
-        return max(declared, self._problem.report.get("noise", 0.0))
+        return max(declared, self._problem.report.get("noise", 0.0)) / self.sample.scale
 
     def _level(self, value: float) -> float:
         assert self._merit is not None

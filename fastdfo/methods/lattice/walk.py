@@ -28,6 +28,7 @@ TIED = 1e-4  # likewise: a gain too small to explore again for
 MOVED = 1e-3  # and one by the local method after which the neighbours are followed again
 POLISH_RADIUS, LOCAL_RADIUS = 1e-3, 0.05  # in sizes
 MOST_SEARCHES_KEPT = 200
+SAFE_EXPONENT = 200
 LARGEST_WHOLE = 2.0**53
 
 
@@ -62,6 +63,8 @@ class Walk:
         self._is_modelled = np.count_nonzero(~self._unordered) <= MOST_MODELLED
         self._searches: dict[bytes, tuple[Slice, Search]] = {}
         self._first = float(best.value)
+        # The models square f, so one of extreme size is brought within range, by a power of 2.
+        self._scale = 2.0 ** (SAFE_EXPONENT * int(math.frexp(self._first)[1] / SAFE_EXPONENT))
 
     def locate(self) -> Steps[None]:
         """Go to a local minimum, without exploring and without the last digits."""
@@ -178,7 +181,7 @@ class Walk:
         key = np.where(which, math.nan, x + 0.0).tobytes()
         if (found := self._searches.pop(key, None)) is None:
             part = Slice(self._problem, x, which)
-            found = part, Search(part.problem, self._units[which], self._parts.model)
+            found = part, Search(part.problem, self._units[which], self._parts.model, self._scale)
             alike = (old for cut, old in reversed(self._searches.values()) if (cut.which == which).all())
             if (last := next(alike, None)) is not None:
                 found[1].sample.curvatures = last.sample.curvatures.copy()
