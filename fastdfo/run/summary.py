@@ -38,7 +38,7 @@ def _heading(result: "Result") -> list[str]:
             value += f" with {freedom:,} degrees of freedom"
     else:
         value = f"fun = {result.fun:.8g}"
-        if error := result.get("fun_error"):
+        if (error := result.get("fun_error", 0.0)) > 0:
             value = f"fun = {_rounded(result.fun, error)} +/- {_rounded(error, error)}"
     return [f"{result.status.name} after {result.nfev:,} evaluations: {value}"] + [result.message] * (
         not result.success

@@ -21,7 +21,6 @@ UNITS_IN_A_SIZE = 20.0  # of a variable; lengths here are in those units
 FIRST_RADIUS, LEAST_WHOLE_RADIUS = 8.0, 2.0
 RESOLUTION = 3.0  # times the root of the accuracy in f: the least radius
 MOST_IDLE = 20  # iterations in a row without a new point
-FIRST_PROBE = 0.25  # of the first radius
 LEAST_MODEL_RADIUS = 1.0
 WIDENINGS = (1.0, 1.0, 4.0, 1.0, 16.0)  # of the radius for whole steps, in turn as they fail
 PROBE = 0.1  # of the real variables at a neighbour
@@ -75,15 +74,17 @@ class Search:
             self.sample.add(x, value)
             self.best.note(x, value)
 
-    def descend(self, accuracy: float, *, explores: bool = False, goal: float | None = None) -> Steps[None]:
+    def descend(
+        self, accuracy: float, first_probe: float, *, explores: bool = False, goal: float | None = None
+    ) -> Steps[None]:
         """From the best point, until a step promises less than that share of all that was gained.
 
         If it `explores`, it then tries whole numbers that the models rank next. With a `goal`, it gives up
-        once that is out of reach.
+        once that is out of reach. The first descent probes each variable by that share of the radius.
         """
         if self._highest == -math.inf:
             self._highest = self.best.value / self.sample.scale
-            yield from self._evaluate(self._first_points())
+            yield from self._evaluate(self._first_points(first_probe))
         for _ in range(MOST_RESTORATIONS):
             self._centre = Best(self.best.x, self.best.value)
             self._radius = max(self._radius, PROBE, 3 * RESOLUTION * math.sqrt(accuracy))
@@ -256,9 +257,9 @@ class Search:
             return None
         return self._moves(self._centre.x, [direction * self._radius / 2]) or None
 
-    def _first_points(self) -> list[Array]:
+    def _first_points(self, share: float) -> list[Array]:
         x, problem = self.best.x, self._problem
-        length = FIRST_PROBE * self._radius
+        length = share * self._radius
         points = self._probes(x, length)
         for i in np.flatnonzero(self._whole).tolist():
             steps = max(1.0, round(length * self._units[i])) * (np.arange(x.size) == i)

@@ -27,6 +27,8 @@ COARSE, FAIR, FINE = 1e-2, 1e-6, 1e-9  # shares of all that was gained
 TIED = 1e-4  # likewise: a gain too small to explore again for
 MOVED = 1e-3  # and one by the local method after which the neighbours are followed again
 POLISH_RADIUS, LOCAL_RADIUS = 1e-3, 0.05  # in sizes
+# Of the first radius. Choices are compared on few points each, so those should stride over ripples.
+FIRST_PROBE, WIDE_PROBE = 0.25, 1.0
 MOST_SEARCHES_KEPT = 200
 SAFE_EXPONENT = 200
 LARGEST_WHOLE = 2.0**53
@@ -62,6 +64,7 @@ class Walk:
         self._whole, self._unordered = whole_of(problem.domain), unordered_of(problem.domain)
         self._is_modelled = np.count_nonzero(~self._unordered) <= MOST_MODELLED
         self._searches: dict[bytes, tuple[Slice, Search]] = {}
+        self._first_probe = WIDE_PROBE if self._unordered.any() else FIRST_PROBE
         self._first = float(best.value)
         # The models square f, so one of extreme size is brought within range, by a power of 2.
         self._scale = 2.0 ** (SAFE_EXPONENT * int(math.frexp(self._first)[1] / SAFE_EXPONENT))
@@ -160,7 +163,7 @@ class Walk:
         if self._is_modelled:
             if not self._unordered.all():
                 part, search = self._search_at(best.x, best.value, ~self._unordered)
-                yield from part.run(search.descend(accuracy, explores=explores))
+                yield from part.run(search.descend(accuracy, self._first_probe, explores=explores))
             return
         ordered = np.flatnonzero(self._whole & ~self._unordered)
         while True:
@@ -172,7 +175,7 @@ class Walk:
             settled = best.x
             for block in np.array_split(ordered, 1 + ordered.size // MOST_MODELLED) if ordered.size else ():
                 part, search = self._search_at(best.x, best.value, np.isin(np.arange(start.size), block))
-                yield from part.run(search.descend(accuracy))
+                yield from part.run(search.descend(accuracy, self._first_probe))
             if best.x is settled:
                 return
 
@@ -218,7 +221,7 @@ class Walk:
                 mixed = np.where(self._whole, neighbour.x, part.widen(search.best.x))
                 if (x := placed(self._problem, mixed, self._units)) is not None:
                     search.note(x[ordered], (yield x))
-                yield from part.run(search.descend(FAIR, goal=held.value))
+                yield from part.run(search.descend(FAIR, self._first_probe, goal=held.value))
         elif self._whole.all():
             return
         elif self._is_modelled:
