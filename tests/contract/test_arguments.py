@@ -43,9 +43,11 @@ def test_a_wrong_argument_is_named(case):
 
 @over(ALL)
 def test_a_wrong_x0_or_fun_is_named(case):
-    for x0 in ([], [[]], [1, math.nan], [math.inf, 1], ["a", "b"], [1j, 2], None, [1, [2, 3]]):
+    for x0 in ([], [[]], [1, math.nan], [math.inf, 1], ["a", "b"], [1j, 2], [1, [2, 3]]):
         with pytest.raises((ValueError, TypeError), match="x0"):
             fastdfo.minimize(never, x0, **case.keywords())
+    with pytest.raises(ValueError, match="x0=None"):
+        fastdfo.minimize(never, None, **case.keywords() | {"bounds": None})
     with pytest.raises(TypeError, match="fun"):
         case.minimize(3.0)
 
