@@ -7,6 +7,8 @@ simulated from a known k, so that the answer can be checked. The simulator is a 
 single precision: its rounding is noise in the residuals.
 
 fastdfo's least_squares runs with its defaults, and so does its minimize, which sees only the sum of squares.
+Both find out that the unknowns sample a function, and start with its smooth modes. One more run has the
+segments shuffled, to show what that is worth.
 SciPy gets the same start, bounds and budget, and also finite-difference steps that are long enough to show
 through the rounding.
 """
@@ -97,10 +99,18 @@ def solvers(budget):
             lambda x: np.sum(residuals(x) ** 2), x0, bounds=bounds, **keywords
         )
 
+    def shuffled(solve):
+        def solve_in_no_order(residuals, x0, bounds):
+            order = np.random.default_rng(0).permutation(x0.size)
+            return solve(lambda x: residuals(x[order]), x0, bounds=bounds)  # x0 and the bounds are uniform
+
+        return solve_in_no_order
+
     lbfgsb = {"method": "L-BFGS-B", "options": {"maxfun": budget, "eps": 1e-3}}
     return {
         "fastdfo least_squares": partial(fastdfo.least_squares, maxfev=budget),
         "fastdfo minimize": on_the_sum(fastdfo.minimize, maxfev=budget),
+        "the same, shuffled": shuffled(on_the_sum(fastdfo.minimize, maxfev=budget)),
         "SciPy trf, default step": scipy.optimize.least_squares,
         "SciPy trf, step 0.001": partial(scipy.optimize.least_squares, diff_step=1e-3),
         "L-BFGS-B, step 0.001": on_the_sum(scipy.optimize.minimize, **lbfgsb),
@@ -119,7 +129,7 @@ def draw(rod, trials, path):
         convergence.loglog(np.arange(least.size) + 1, least, marker="o", markevery=[-1], **style)
     fit.set(title="What each solver recovers", xlabel="position", ylabel="diffusivity")
     convergence.set(title="Convergence", xlabel="evaluations", ylabel="least misfit so far")
-    convergence.set_xlim(left=rod.truth.size / 2)
+    convergence.set_xlim(left=5)
     figure.legend(loc="outside lower center", ncols=3)
     figure.savefig(path, dpi=120)
 
@@ -135,15 +145,15 @@ def main(arguments=None):
     rod, budget = Rod(options.segments), EVALUATIONS_PER_SEGMENT * options.segments
     level = rod.misfit(rod.truth)
     print(f"{options.segments} unknowns, and at most {budget} evaluations for each solver.")
-    print(
-        f"The true diffusivity has a misfit of {level:.5f}; 'to fit' counts the evaluations to reach that.\n"
-    )
-    print(f"{'solver':<24}{'misfit':>9}{'error in k':>12}{'to fit':>8}{'in all':>8}")
+    print(f"The true diffusivity has a misfit of {level:.5f}; 'to fit' counts the evaluations to reach that.")
+    print(f"'early' is the misfit after {options.segments} evaluations, which one gradient would take.\n")
+    print(f"{'solver':<24}{'early':>9}{'misfit':>9}{'error in k':>12}{'to fit':>8}{'in all':>8}")
     trials = {}
     for name, solve in solvers(budget).items():
         trial = trials[name] = Trial(rod, solve, budget)
         needed = trial.evaluations_to(level) or "never"
-        print(f"{name:<24}{trial.fun:9.5f}{rod.error(trial.x):12.4f}{needed:>8}{len(trial.values):8}")
+        misfits = f"{min(trial.values[: options.segments]):9.5f}{trial.fun:9.5f}"
+        print(f"{name:<24}{misfits}{rod.error(trial.x):12.4f}{needed:>8}{len(trial.values):8}")
     options.output.mkdir(parents=True, exist_ok=True)
     draw(rod, trials, options.output / "diffusion_rod.png")
     print(f"\nWrote {options.output / 'diffusion_rod.png'}")

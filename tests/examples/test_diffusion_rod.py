@@ -15,7 +15,7 @@ def test_the_script_recovers_a_short_rod_and_draws_it(tmp_path, capsys):
         for line in lines
         if line.startswith(name)
     }
-    assert len(rows) == 5
+    assert len(rows) == 6
     assert all(int(spent) <= 3000 for *_, spent in rows.values())
     fit, plain = rows["fastdfo least_squares"], rows["fastdfo minimize"]
     for _, error, needed, spent in (fit, plain):
@@ -23,6 +23,12 @@ def test_the_script_recovers_a_short_rod_and_draws_it(tmp_path, capsys):
         assert int(needed) <= int(spent)
     assert int(fit[2]) < int(plain[2])
     assert imread(tmp_path / "diffusion_rod.png").std() > 0
+
+
+def test_fewer_evaluations_than_segments_remove_most_of_the_misfit():
+    rod, solvers = Rod(200), diffusion_rod.solvers(200)
+    fit, plain, shuffled = (Trial(rod, solve, 200).fun for solve in list(solvers.values())[:3])
+    assert fit < 0.1 * plain and plain < 0.5 * shuffled
 
 
 def test_a_cosine_in_a_uniform_rod_fades_as_the_heat_equation_says():

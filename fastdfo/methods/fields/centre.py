@@ -7,7 +7,8 @@ import numpy as np
 from fastdfo.methods.compose import observe
 from fastdfo.methods.estimate.noise import ROUNDING, NoiseLevel
 from fastdfo.methods.fields.modes import Layout, fields_on
-from fastdfo.protocol import Problem, Steps, T
+from fastdfo.methods.quasi_newton.subspace.levels import check_noise
+from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array, Indices, Points
 
 MOST_NUMBERS = 10**6  # in a batch that is written out
@@ -36,6 +37,7 @@ class Centre:
             for grid in problem.domain.grids:
                 for field in fields_on(grid):
                     self.sizes[field.places] = self._size_of(field.places)
+        self._heard_at = self.first  # the value where the noise was last measured
         self._blocked_searches = 0  # in a row
 
     def take_sizes(self, layout: Layout) -> None:
@@ -61,7 +63,21 @@ class Centre:
     @property
     def error(self) -> float:
         """That of a value, from noise or rounding."""
-        return self.noise.at(self.value) + ROUNDING * self.scale
+        return self._level() + ROUNDING * self.scale
+
+    def _level(self) -> float:
+        """Noise that is in residuals falls only with the root of f."""
+        level = self.noise.at(self.value)
+        return level if self.noise.given else math.sqrt(level * self.noise.at(self._heard_at))
+
+    def listen(self) -> Steps[None]:
+        """Measure the noise, unless it is given. The line for that might cross a linear constraint."""
+        if not (self.noise.given or self.has_rows):
+            self._heard_at = float(self.value)
+            check = check_noise(self.problem, self.noise, self.x, self._heard_at, self.sizes)
+            yield from observe(
+                check, lambda asked, answer: np.array(answer) if type(answer) is list else answer
+            )
 
     @property
     def x(self) -> Array:
@@ -77,7 +93,7 @@ class Centre:
         gained = self.first - self.value
         if self.problem.merit.is_fit:  # whose cost may be on its way to 0
             gained = min(gained, 1e3 * self.value)
-        return NEGLIGIBLE * gained + count * (self.error + 3 * self.noise.at(self.value))
+        return NEGLIGIBLE * gained + count * (self.error + 3 * self._level())
 
     def inside(self, points: Array) -> Array:
         return np.clip(points, self.problem.lower, self.problem.upper) if self._is_bounded else points
@@ -145,13 +161,6 @@ class Centre:
         self._blocked_searches = self._blocked_searches + 1 if found[beyond] == math.inf else 0
         self.latent, self.value = self.latent + best * direction, found[best]
         return best
-
-
-def on_values(steps: Steps[T]) -> Steps[T]:
-    """Answer `steps` with plain values, whatever outputs come with them."""
-    return observe(
-        steps, lambda asked, answer: np.array(answer, float) if isinstance(answer, list) else answer
-    )
 
 
 def _next_length(found: dict[float, float], best: float, slope: float) -> tuple[float, float]:

@@ -16,6 +16,7 @@ MOST_STEPS = 100
 SPACING = 10.0  # in lengths over which the curvature changes f by its error
 CENTRAL_WIDENING = 30.0
 ROUNDINGS = 30.0  # a gain of no more is none
+PATIENCE, SLOW = 4, 0.3  # steps, and the factor by which the gain should fall over as many
 SLACK = 1e-3  # the share of a gain that is worth another trial
 
 
@@ -23,9 +24,12 @@ def descend_finely(centre: Centre, coarse: CoarseDescent) -> Steps[bool]:
     """Returns whether it has converged. Failures and the limit of noise are left to the local descent."""
     problem, precondition, diagonal = centre.problem, _two_levels(coarse), coarse.metric.diagonal()
     pairs: deque[tuple[Array, Array]] = deque(maxlen=pairs_kept(problem.n))
+    gains: list[float] = []
     x, g, is_central = centre.x, None, False
     for _ in range(MOST_STEPS):
-        if centre.is_blocked:
+        is_slow = len(gains) > PATIENCE and gains[-1] > SLOW * gains[-1 - PATIENCE]
+        # The metric is the same all over a field. Unless ties dominate, a learnt diagonal may do better.
+        if centre.is_blocked or ((is_slow or centre.is_noisy) and not coarse.is_stiff):
             break
         last_x, last_g, before = x, g, centre.value
         x = centre.latent = centre.x
@@ -40,7 +44,7 @@ def descend_finely(centre: Centre, coarse: CoarseDescent) -> Steps[bool]:
         if (slope := float(step @ g)) < 0:
             yield from centre.search(step, slope, 1.0, SLACK)
         yield ITERATION
-        gain = before - centre.value
+        gains.append(gain := before - centre.value)
         if is_central and (centre.reach(centre.x - x) <= problem.tol or gain <= ROUNDINGS * centre.error):
             return bool(-slope <= 10 * centre.negligible(x.size))
         if gain <= centre.negligible(x.size) and not is_central:

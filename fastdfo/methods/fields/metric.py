@@ -67,6 +67,8 @@ class Metric:
 def measure_metric(centre: Centre, layout: Layout, modes: int, last: Metric | None = None) -> Steps[Metric]:
     """Fit the weights to f's curvature along a wave just beyond that many modes, and a few rougher ones."""
     shapes = [_test_shapes(layout.n, field, modes // len(layout.fields)) for field in layout.fields]
+    if last is not None and centre.is_noisy:
+        yield from centre.listen()
     weights, gains = [], []
     for k, (field, rows) in enumerate(zip(layout.fields, shapes, strict=True)):
         slopes, curvatures = np.abs((yield from centre.parabolas(rows)))

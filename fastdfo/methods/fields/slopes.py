@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdfo.methods.estimate.noise import ROUNDING
-from fastdfo.methods.fields.centre import Centre, on_values
-from fastdfo.methods.quasi_newton.subspace.levels import check_noise
+from fastdfo.methods.fields.centre import Centre
 from fastdfo.protocol import Steps, rank
 from fastdfo.protocol.batches import Array
 
@@ -42,7 +41,7 @@ class Slopes:
                 rise = max(abs(odd), abs(even)) / centre.scale
                 if LEAST_RISE < rise < MOST_RISE and abs(even) < STRAIGHT * abs(odd):
                     return self._derivatives(direction, odd, even)
-                yield from self._check_noise()
+                yield from centre.listen()
                 if centre.is_noisy or problem.scaled or LEAST_RISE**1.4 < rise < MOST_RISE or not rise:
                     break
                 centre.sizes = centre.sizes * (RESIZE if rise < MOST_RISE else 1 / RESIZE)
@@ -81,12 +80,6 @@ class Slopes:
         x = centre.inside(centre.x + self._moves(move[None] / centre.sizes, 1.0)[0])
         if rank(value := (yield x)) < rank(centre.value):
             centre.latent, centre.value = x, value
-
-    def _check_noise(self) -> Steps[None]:
-        centre = self.centre
-        if not centre.has_rows:
-            check = check_noise(centre.problem, centre.noise, centre.x, float(centre.value), centre.sizes)
-            yield from on_values(check)
 
     def _both_ways(self, direction: Array) -> Steps[tuple[float, float]]:
         moves = self._moves(np.array([direction, -direction]))

@@ -19,6 +19,7 @@ FEWEST_SCOUTS, SCOUT_SHARE = 3, 0.2  # of the modes in use
 NEXT_GAIN, FADING = 0.5, 0.3  # the shares of the last gain, and of those before, that a step should gain
 NEXT_TAIL, SAME_TAIL = 0.3, 0.7  # of what the next modes promised, if taken or not: when to scout again
 ROUGH = 1.5  # times what as many rough waves would gain: the least that more modes must promise
+STIFF = 10.0  # the weight of the Laplacian over that of the identity, at the first level
 FORGETTING = 0.85  # the power of its excess over the metric that a curvature keeps at a new level
 SLACK = 0.15  # over the number of modes to the power 1.5: the share of a gain that is worth another trial
 MOST_STEPS = 100  # at one level
@@ -32,6 +33,7 @@ class CoarseDescent:
         self._centre, self._layout, self.metric = centre, layout, metric
         self.basis, self._g, self.hessian = np.empty((0, layout.n)), np.empty(0), np.empty((0, 0))
         self._reach = centre.first_reach
+        self.is_stiff = any(weights[2:].sum() > STIFF * weights[0] for weights in metric.weights)
 
     def steps(self) -> Steps[None]:
         """Descend until the next modes promise more than another step does, take them, and so on."""
