@@ -1,7 +1,7 @@
 """The figures of docs/fields.md that no set gives: python -m benchmarks.scores.fields {growth,held-out}
 
-`growth` counts the evaluations to 1e-3 against n, and draws them. L-BFGS-B is given exact gradients and charged
-n + 1 evaluations for each, since differences would take hours. Its end is also the reference value.
+`growth` counts the evaluations to 1e-3 against n, and draws them. L-BFGS-B is given exact gradients and
+charged n + 1 evaluations for each, since differences would take hours. Its end is also the reference value.
 `held-out` counts them on the problems that were set aside, with fields and without.
 """
 
