@@ -28,6 +28,7 @@ from benchmarks.report import (
     sparse_fits,
     startup,
     successes,
+    truth,
     waiting,
 )
 from benchmarks.report.job import Job
@@ -47,6 +48,10 @@ SECTIONS = {
     "constrained-scores": Section(scores.measure_constrained, ("optiprofiler",)),
     "changed": Section(scores.measure_changed, ("optimagic",)),
     "successes": Section(successes.measure, ("optimagic",)),
+    "verdicts": Section(truth.measure_verdicts),
+    "coverage": Section(truth.measure_coverage),
+    "strong-noise": Section(truth.measure_strong_noise),
+    "strong-noise-held-out": Section(truth.measure_strong_noise_held_out, ("cma",)),
     "crossover": Section(crossover.measure, ("nlopt",)),
     "lynx-hare": Section(lynx_hare.measure, ("nlopt", "DFO-LS")),
     "overhead": Section(overhead.measure, ("nlopt",)),
