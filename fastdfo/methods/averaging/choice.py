@@ -10,6 +10,7 @@ from fastdfo.protocol.batches import Array
 from fastdfo.protocol.status import Status
 
 LUCK = 4.0  # in noise levels: how far the least of many draws may lie below their mean
+FAR = 30.0
 MOST_STAGES = 9
 MOST_NUMBERS = 2e7  # in a fit's Jacobian
 
@@ -21,8 +22,9 @@ def average(problem: Problem, x: Array, value: float, first: float) -> Steps[Out
         return (yield from average_fit(ground, x, first)) or x
     # A descent that gained nothing but luck may have wandered far.
     is_luck = first - value < LUCK * problem.report.get("noise", 0.0) and not merit.limits.lower.size
-    if not is_luck:
-        ground.sizes = np.maximum(ground.sizes, np.abs(x - problem.x0)[ground.free])
+    if first - value > FAR * problem.report.get("noise", 0.0):  # so the descent has found their sizes
+        tiny = ground.tiny
+        ground.sizes[tiny] = np.maximum(ground.sizes, np.abs(x - problem.x0)[ground.free])[tiny]
     averaging = Averaging(
         ground, ground.inside((problem.x0 if is_luck else x)[ground.free]), None if is_luck else first
     )

@@ -20,6 +20,7 @@ WINDOW = 8.0  # the average is over about this share, inverted, of the iterates
 SETBACK, SETBACK_NOISE, RETREAT, RECOVERY = 0.1, 1.5, 0.6, 1.02
 LEAST_CURVATURE = 0.67  # times the usual slope, and the fourth root of n
 STRETCH_PERIOD, LEAST_DRIFT, UNUSUAL, MOST_STRETCH = 1.5, 0.6, 3.0, 30.0
+MOST_SHARE, FEW = 0.35, 4  # of such a variable; so few may have one sign by chance
 OUTLIER = 3.0
 ESTIMATE_PERIOD = 0.08  # of the pairs so far
 LEAST_SWEEPS, LITTLE_GAIN, LITTLE_NOISE = 10, 0.003, 0.3
@@ -56,6 +57,10 @@ class Averaging:
         self.has_new_sizes = False
         self._rise = self._square = self._level = self._variance = 0.0
         self._lowest = self._ceiling = math.inf  # the least level since a setback, and the most widening
+        # Where all starts have one sign, zero may be the edge of the domain, and probes keep clear of it.
+        self._sizes = np.abs(x0 := ground.problem.x0[ground.free])
+        self._is_signed = np.full(n, (x0.min() > 0 or x0.max() < 0) and not ground.problem.scaled and n > FEW)
+        self._is_signed[ground.tiny] = False
         self._mark, self._stretched = u.copy(), np.ones(n)  # the mean at the last stretch, and all so far
         self._widening, self._push = 1.0, np.zeros(n)
         self._estimate_variance, self._estimates = 0.0, 0
@@ -63,7 +68,14 @@ class Averaging:
 
     @property
     def lengths(self) -> Array:
-        return self._widening * self._lengths
+        lengths = self._widening * self._lengths
+        if self._is_signed.any():
+            lengths = np.where(
+                self._is_signed,
+                np.minimum(lengths, MOST_SHARE * np.maximum(np.abs(self.mean), self._sizes)),
+                lengths,
+            )
+        return lengths
 
     def steps(self) -> Steps[Outcome | None]:
         """Returns None if the noise has become slight, or if it `has_new_sizes` to start afresh with."""
@@ -245,11 +257,11 @@ class Averaging:
             )
 
     def _has_little_to_gain(self, level: float) -> bool:
-        """Whether the latter half of the run has surely gained next to nothing on the quarter before it."""
+        """Whether the latter half of the run is surely all but level with the quarter before it."""
         count = len(self._values)
         if count < 16:
             return False
         earlier, later = np.array(self._values[count // 4 : count // 2]), np.array(self._values[count // 2 :])
         error = level * math.sqrt(1 / earlier.size + 1 / later.size)
         little = max(LITTLE_GAIN * (self._first - later.mean()), LITTLE_NOISE * level)
-        return bool(max(earlier.mean() - later.mean(), 0.0) + 2 * error < little)
+        return bool(abs(earlier.mean() - later.mean()) + 2 * error < little)

@@ -8,6 +8,8 @@ from fastdfo.methods.estimate.scales import sizes_at
 from fastdfo.protocol import Evaluation, Problem, Steps
 from fastdfo.protocol.batches import Array, Points
 
+TINY = 0.01
+
 
 class Ground:
     """Points are u. An answer is a row of f and then the outputs, all NaN for a failure."""
@@ -22,6 +24,10 @@ class Ground:
             self.free, self.sizes = self.space.free, self.space.scales
         self.n, self.lower, self.upper = self.free.size, problem.lower[self.free], problem.upper[self.free]
         self._width = 1
+        # The variables whose start tells no size: those at 0, and those so small that they may stand for 0.
+        is_zero, is_open = problem.x0[self.free] == 0, not problem.scaled
+        self.zeros = np.flatnonzero(is_open & is_zero & (self.upper - self.lower > 1 / TINY))
+        self.tiny = np.flatnonzero(is_open & ~is_zero & (self.sizes < TINY * self.sizes.max(initial=1.0)))
 
     def point(self, u: Array) -> Array:
         return u if self.space is None else self.space.point(u)

@@ -12,7 +12,7 @@ FIRST = 0.15  # of each variable's size
 WANTED = 3.5  # in noise levels: the change in f over a probe
 WIDENING, MOST_TRIES = 2.5, 14
 MOST_NOISE = 2.0  # times that at the start: more at a probe's end means that it is too long
-TINY, MARGIN = 0.01, 3.0
+MARGIN = 3.0
 SAMPLE, RUNG, FARTHEST = 5, 30.0, 3e3
 
 
@@ -34,7 +34,7 @@ def first_lengths(ground: Ground, u: Array, value: float, level: float) -> Steps
         else:
             break
     noise = max(noise if noise < math.inf else level, problem.report.get("noise", 0.0))
-    which = unnamed(ground)[0]
+    which = ground.zeros
     if (yield from _differ_in_units(ground, u, value, noise, lengths, which)):
         lengths[which] = yield from _own_lengths(ground, u, value, noise, lengths, which)
     return np.minimum(lengths, 0.5 * (ground.upper - ground.lower)), noise
@@ -42,22 +42,13 @@ def first_lengths(ground: Ground, u: Array, value: float, level: float) -> Steps
 
 def finds_unseen(ground: Ground, u: Array, value: float, noise: float, lengths: Array) -> Steps[bool]:
     """Whether some variable matters only over far more than its length. If so, set new sizes."""
-    which = np.concatenate(unnamed(ground))
+    which = np.append(ground.zeros, ground.tiny)
     own = yield from _own_lengths(ground, u, value, noise, lengths, which)
     if not (is_longer := own > RUNG * lengths[which]).any():
         return False
     ground.sizes = lengths / FIRST
     ground.sizes[which[is_longer]] = own[is_longer] / FIRST
     return True
-
-
-def unnamed(ground: Ground) -> tuple[Indices, Indices]:
-    """The variables whose start tells no size: those at 0, and those so small that they may stand for 0."""
-    is_zero, is_open = ground.problem.x0[ground.free] == 0, not ground.problem.scaled
-    is_tiny = ~is_zero & (ground.sizes < TINY * max(1.0, ground.sizes.max()))
-    return np.flatnonzero(is_open & is_zero & (ground.upper - ground.lower > 1 / TINY)), np.flatnonzero(
-        is_open & is_tiny
-    )
 
 
 def _changes(ground: Ground, u: Array, value: float, which: Indices, moves: Array) -> Steps[Array]:

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from fastdfo.methods.averaging.ground import Ground
-from fastdfo.methods.averaging.scales import unnamed
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array
 
@@ -14,7 +13,7 @@ STRONG = 4e-3  # of f and all that it has gained
 WORTHWHILE = 1e-3  # of all that was gained
 FAINT = 1e-7  # of f
 LEAST_SIGNAL = 3.0  # in noise levels: what a probe of one variable must show for a descent to work
-MORE_DIRECTIONS = 3
+MORE_DIRECTIONS, MOST_TRIES = 3, 3
 
 
 def is_too_strong(problem: Problem, x: Array, value: float, gain: float) -> Steps[bool]:
@@ -24,7 +23,13 @@ def is_too_strong(problem: Problem, x: Array, value: float, gain: float) -> Step
         return False
     moves = NEAR * ground.sizes * problem.rng.choice([-1.0, 1.0], (1 + MORE_DIRECTIONS, ground.n))
     u = x[ground.free]
-    values = (yield from ground.draws(u + moves[0], 2))[:, 0]
+    for _ in range(MOST_TRIES):  # a start of 0 tells no size, so the move may be far too long
+        values = (yield from ground.draws(u + moves[0], 2))[:, 0]
+        if not ground.zeros.size or (
+            values.size == 2 and np.abs(values - value).max() < 3 * (abs(value) + gain)
+        ):
+            break
+        moves[:, ground.zeros] /= 20
     if values.size < 2 or values[0] == values[1]:
         return False
     level, change = max(abs(values[0] - values[1]) / math.sqrt(2), believed), abs(values.mean() - value)
@@ -38,7 +43,7 @@ def is_too_strong(problem: Problem, x: Array, value: float, gain: float) -> Step
 
 def _started_too_small(ground: Ground, u: Array, value: float, level: float) -> Steps[bool]:
     """A start of 1e-6 may stand for 0. If f is lower at a usual distance, the descent will find its way."""
-    usual, tiny = max(1.0, ground.sizes.max()), unnamed(ground)[1]
+    usual, tiny = max(1.0, ground.sizes.max()), ground.tiny
     if not (tiny := tiny[np.abs(u[tiny]) < 0.1 * usual]).size:
         return False
     move = np.zeros(ground.n)

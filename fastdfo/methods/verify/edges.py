@@ -53,7 +53,23 @@ def follow_edge(incumbent: Incumbent, survey: Survey, curvatures: Array) -> Step
     """Descend along one smooth edge, by BFGS. Returns whether the end is shown to be a minimum."""
     if survey.x.size > MOST_VARIABLES:
         return False
-    edge, metric, last = _Edge(incumbent, survey), None, None
+    # A variable whose length is far too short would seem to have no part in the edge, or in f.
+    slopes, least = np.abs(survey.parabolas()[0]), 100 * incumbent.resolution()
+    curvatures = np.maximum(curvatures, least)
+    stretches = np.minimum(
+        np.sqrt(curvatures.max() / curvatures),
+        np.where(curvatures > least, np.inf, slopes.max() / (slopes + least)),
+    )
+    stretches = np.clip(
+        np.minimum(stretches, 0.01 * (incumbent.problem.upper - incumbent.problem.lower) / survey.lengths),
+        1.0,
+        SIZE,
+    )
+    lengths, curvatures = (
+        survey.lengths * stretches,
+        np.where(curvatures > least, curvatures * stretches**2, 0.0),
+    )
+    edge, metric, last = _Edge(incumbent, survey, lengths), None, None
     for _ in range(MOST_ITERATIONS):
         if (gradient := (yield from edge.measure())) is None:
             return False
@@ -66,7 +82,7 @@ def follow_edge(incumbent: Incumbent, survey: Survey, curvatures: Array) -> Step
         if -0.5 * gradient.dot(plain) < incumbent.negligible():
             return True
         if last is not None:
-            move, change = (incumbent.x - last[0]) / survey.lengths, gradient - last[1]
+            move, change = (incumbent.x - last[0]) / lengths, gradient - last[1]
             metric = _updated(metric, move, change + pull * (edge.normal - last[2]))
         last = incumbent.x, gradient, edge.normal
         for step in (edge.step(metric, gradient)[0], plain):
@@ -89,10 +105,10 @@ def _updated(inverse: Array, move: Array, change: Array) -> Array:
 class _Edge:
     """Near the incumbent, the points within are the moves s with normal·s ≤ 0."""
 
-    def __init__(self, incumbent: Incumbent, survey: Survey) -> None:
-        self._incumbent, self._lengths = incumbent, survey.lengths
+    def __init__(self, incumbent: Incumbent, survey: Survey, lengths: Array) -> None:
+        self._incumbent, self._lengths = incumbent, lengths
         self._jump = survey.ceiling - incumbent.value
-        outwards = survey.blocked[1] * 1.0 - survey.blocked[0]
+        outwards = (survey.blocked[1] * 1.0 - survey.blocked[0]) * survey.lengths / lengths
         self.normal, self._doubt = outwards / np.linalg.norm(outwards), 1.0
         self._inwards, self._pull = -self.normal, math.inf
 
