@@ -122,6 +122,12 @@ def test_the_origin_and_the_unit_hardly_matter(origin, unit):
     assert fastdfo.minimize(lambda x: fun((x - origin) / unit), origin + 0 * T, maxfev=N).fun < 1 + 1e-3
 
 
+@pytest.mark.parametrize("factor", [1e-300, 1e-30, 1e30, 1e300])
+def test_the_size_of_f_does_not_matter(factor):
+    result = fastdfo.minimize(lambda x: factor * np.mean((x - SMOOTH) ** 2), 0 * T, maxfev=10 * N)
+    assert result.fun < 0.01 * factor
+
+
 def test_a_rough_start_is_smoothed():
     x0 = np.random.default_rng(0).standard_normal(N)
     assert fastdfo.minimize(tracking(SMOOTH), x0, maxfev=N).fun < 1 + 1e-5

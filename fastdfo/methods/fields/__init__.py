@@ -44,7 +44,7 @@ def coarse_to_fine(problem: Problem, value: float, descend: Solve) -> Steps[Reac
     if not (_may_have_fields(problem) and value < math.inf):
         return None
     centre = Centre(problem, value)
-    if (layout := (yield from find_layout(centre))) is None:
+    if not centre.is_in_range or (layout := (yield from find_layout(centre))) is None:
         return None
     LOG.debug("the variables sample fields of the shapes %s", [field.shape for field in layout.fields])
     centre.take_sizes(layout)

@@ -18,6 +18,7 @@ RESPACING, MOST_RESPACINGS = 100.0, 3
 NEGLIGIBLE = 1e-11  # of all that was gained
 FIRST_REACH = 0.3  # of the sizes
 MOST_BLOCKED = 3
+MOST_DIGITS = 40
 MOST_TRIALS, MOST_GROWTH, MOST_SHRINKAGE = 12, 4.0, 0.1
 
 
@@ -50,6 +51,11 @@ class Centre:
         magnitude = float(np.quantile(np.abs(self.latent[part]), 0.8))
         width = float(np.median((self.problem.upper - self.problem.lower)[part]))
         return min(magnitude if magnitude > 1e-150 else 1.0, width)
+
+    @property
+    def is_in_range(self) -> bool:
+        """Whether the squares of slopes and curvatures are far from overflow, and from underflow."""
+        return bool(np.abs(np.log10(np.append(self.sizes, self.scale))).max() < MOST_DIGITS)
 
     @property
     def is_blocked(self) -> bool:
@@ -150,7 +156,7 @@ class Centre:
         for _ in range(MOST_TRIALS):
             lengths = length * ladder
             answers = yield from self.answers(np.broadcast_to(direction, (width, direction.size)), lengths)
-            found.update(zip(lengths.tolist(), answers, strict=True))
+            found.update(zip(lengths, answers, strict=True))
             best = min(found, key=found.__getitem__)
             length, promised = _next_length(found, best, slope)
             gain = self.value - found[best]

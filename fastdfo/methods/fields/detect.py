@@ -80,7 +80,7 @@ def _is_field(slopes: Slopes, field: Field, is_first: bool) -> Steps[Evidence | 
             return Evidence(math.sqrt(max(smooth, mean**2)), abs(slope), is_stiff)
         if draw == len(SIGNIFICANT) or not ratio > HOPELESS * math.sqrt(draw):
             break
-        squares.append((yield from slopes.along(_rough(n, field, draw)[None])).item() ** 2)
+        squares.append((yield from slopes.along(_rough(n, field, draw)[None]))[0] ** 2)
     return None
 
 

@@ -83,7 +83,7 @@ class Slopes:
 
     def _both_ways(self, direction: Array) -> Steps[tuple[float, float]]:
         moves = self._moves(np.array([direction, -direction]))
-        ahead, behind = (yield from self.centre.rises(moves, np.full(2, self._spacing))).tolist()
+        ahead, behind = yield from self.centre.rises(moves, np.full(2, self._spacing))
         return 0.5 * (ahead - behind), ahead + behind
 
     def _derivatives(self, direction: Array, odd: float, even: float) -> tuple[float, float]:
