@@ -264,6 +264,8 @@ def _read_seed(seed: Any) -> int | np.random.Generator:
 
 
 def _read_workers(workers: Any) -> Workers:
+    if workers is None:
+        return 1
     if isinstance(workers, (int, np.integer)) and not isinstance(workers, bool):
         if workers < 1 and workers != -1:
             raise ValueError(f"workers must be at least 1, or -1 for all cores, not {workers}.")

@@ -69,7 +69,7 @@ class Averaging:
     @property
     def lengths(self) -> Array:
         lengths = self._widening * self._lengths
-        if self._is_signed.any():
+        if self._ceiling < math.inf and self._is_signed.any():  # after a setback
             lengths = np.where(
                 self._is_signed,
                 np.minimum(lengths, MOST_SHARE * np.maximum(np.abs(self.mean), self._sizes)),
