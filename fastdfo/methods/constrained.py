@@ -6,6 +6,7 @@ from fastdfo.methods.domain.sizes import first_sizes
 from fastdfo.methods.domain.space import Point, Space
 from fastdfo.methods.estimate.finite_start import FLAT
 from fastdfo.methods.estimate.output_noise import Noise
+from fastdfo.methods.fields import with_fields
 from fastdfo.methods.interpolation.constrained.descent import ConstrainedDescent
 from fastdfo.methods.interpolation.constrained.start import find_lower, first_models
 from fastdfo.methods.merit.feasibility import Ending, restore_feasibility, use_tolerance
@@ -25,7 +26,7 @@ FIXED = Outcome(Status.CONVERGED, "The linear constraints leave only one point; 
 
 
 def solve(problem: Problem) -> Steps[Outcome]:
-    return until_verified(problem, descend, ConstrainedVerifier)
+    return until_verified(problem, with_fields(descend), ConstrainedVerifier)
 
 
 def descend(problem: Problem) -> Steps[Outcome]:

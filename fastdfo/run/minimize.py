@@ -32,7 +32,7 @@ def minimize(
     x_scale: ArrayLike | None = None,
     noise: float | tuple[float, float] | None = None,
     seed: int | np.random.Generator = 0,
-    workers: Workers = 1,
+    workers: Workers | None = 1,
     batch_size: int = 1,
     errors: str = "raise",
     timeout: float | None = None,

@@ -191,3 +191,14 @@ def test_many_variables_are_probed(noise, accuracy):
         ],
     )
     assert solves(result, answer, accuracy) and result.nfev < 40 * n
+
+
+def test_bounds_may_be_given_as_a_constraint():
+    result = fastdfo.minimize(lambda x: x @ x, [3.0, 3.0], constraints=Bounds([1, -1], 5), workers=None)
+    assert result.success and np.allclose(result.x, [1, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("fun", [lambda x, a, b: a - b * x[0], lambda x, both: both[0] - both[1] * x[0]])
+def test_an_array_of_args_is_unpacked_unless_the_function_takes_it_whole(fun):
+    constraint = {"type": "ineq", "fun": fun, "args": np.array([2.0, 1.0])}
+    assert fastdfo.minimize(lambda x: (x[0] - 3) ** 2, [0.0], constraints=constraint).x == pytest.approx([2])

@@ -11,10 +11,6 @@ import fastdfo
 from benchmarks.problems.fields import field_fits, fields
 from benchmarks.scores.early import gaps
 from benchmarks.scores.evaluations import compare, count_evaluations, read_record, score, solver_for
-from fastdfo.methods import constrained
-from fastdfo.methods.fields import with_fields
-from fastdfo.methods.restart import until_verified
-from fastdfo.methods.verify.constraints import ConstrainedVerifier
 
 N = 144
 T = np.linspace(0, 1, N)
@@ -149,11 +145,7 @@ def test_in_rounds():
     [LinearConstraint(np.ones(N) / N, -1, 0.2), NonlinearConstraint(np.mean, -1, 0.2)],
     ids=["linear", "nonlinear"],
 )
-def test_under_constraints(monkeypatch, constraint):
-    def solve(problem):
-        return until_verified(problem, with_fields(constrained.descend), ConstrainedVerifier)
-
-    monkeypatch.setattr(constrained, "solve", solve)
+def test_under_constraints(constraint):
     result = fastdfo.minimize(lambda x: np.mean((x - SMOOTH) ** 2), 0 * T, constraints=constraint, maxfev=N)
     assert result.x == pytest.approx(SMOOTH - SMOOTH.mean() + 0.2, abs=0.05) and result.maxcv < 1e-7
 

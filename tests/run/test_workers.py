@@ -152,7 +152,7 @@ def test_a_wrong_workers_is_refused():
     for wrong in (0, -2):
         with pytest.raises(ValueError, match="-1 for all cores"):
             run(workers=wrong)
-    for wrong in ("4", 2.5, True, None):
+    for wrong in ("4", 2.5, True):
         with pytest.raises(TypeError, match="a count of processes"):
             run(workers=wrong)
     with ThreadPool(1) as pool, pytest.raises(TypeError, match=r"give pool\.map"):

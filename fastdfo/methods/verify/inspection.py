@@ -64,9 +64,9 @@ def inspect(incumbent: Incumbent, subject: Subject, trail: Array) -> Steps[Findi
     if incumbent.noise:
         return Finding.NOTHING
     closed = np.flatnonzero(survey.closed.any(axis=0))
-    if (
-        yield from kinks.is_kinked_corner(incumbent, closed, survey.moves[0, closed], survey.rises[0, closed])
-    ):
+    # Without each variable's own curvature, which moving together may cancel.
+    moves, rises = survey.moves[0, closed], (slopes * survey.moves[0] / survey.lengths)[closed]
+    if (yield from kinks.is_kinked_corner(incumbent, closed, moves, rises)):
         return Finding.KINK
     is_pressed = survey.is_held & (
         survey.rises[0] >= NO_PRESSURE * (incumbent.scale() + abs(incumbent.value))

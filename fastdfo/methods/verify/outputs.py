@@ -97,7 +97,7 @@ class OutputVerifier(Verifier):
         if (which := survey.resize(self._slopes(survey).sharpening_factors())).size:
             yield from survey.take(self.length_factors, which)
         incumbent, slopes = self.incumbent, self._slopes(survey)
-        incumbent.rounding = float(
+        incumbent.rounding = self._faint_noise + float(
             np.linalg.norm(slopes.pulls * slopes.roundings) + slopes.roundings.dot(slopes.roundings)
         )
         # A cost has a true zero, so the start need not come into it.

@@ -49,6 +49,7 @@ class Verifier:
     def __init__(self, problem: Problem, answer: float) -> None:
         self.problem, self.incumbent = problem, Incumbent(problem, problem.x0, float(answer))
         self._watch = Watch(self.incumbent, may_interrupt=True)
+        self._faint_noise = 0.0  # which counts as rounding
         self._awaits_noise, self._ripples = True, (0.0, math.inf)  # their level, and the value then
 
     def supervise(self, steps: Steps[Outcome]) -> Steps[Outcome | None]:
@@ -183,11 +184,12 @@ class Verifier:
         if not believed:
             return outcome
         yield from incumbent.step_aside()
-        scale = incumbent.scale() + abs(incumbent.value)
+        scale = abs(incumbent.value) + (0.0 if self.problem.merit.is_fit else incumbent.scale())
         is_confirmed = incumbent.noise > 0.01 * believed
         if self.problem.noise is not None or (is_confirmed and incumbent.noise > FAINT * scale):
             return outcome
-        incumbent.rounding, incumbent.noise = max(incumbent.rounding, incumbent.noise), 0.0
+        incumbent.rounding, incumbent.noise = incumbent.noise, 0.0
+        self._faint_noise = incumbent.rounding
         if is_confirmed:
             return outcome
         if FAINT * scale < believed < GROSS * scale:

@@ -1,13 +1,14 @@
 """Constraints in the forms that SciPy takes."""
 
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from reprlib import repr as brief
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import LinearConstraint, NonlinearConstraint
-from scipy.sparse import issparse
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.sparse import identity, issparse
 
 from fastdfo.protocol import checks
 from fastdfo.protocol.batches import Array
@@ -37,7 +38,7 @@ class Nonlinear(NamedTuple):
 
 def read_forms(constraints: Any, n: int) -> tuple[list[Linear], list[Nonlinear]]:
     """The constraints on n variables."""
-    if isinstance(constraints, (LinearConstraint, NonlinearConstraint, Mapping)):
+    if isinstance(constraints, (Bounds, LinearConstraint, NonlinearConstraint, Mapping)):
         named = {"constraints": constraints}
     else:
         try:
@@ -67,6 +68,8 @@ def check_count(count: int, kind: str) -> None:
 
 
 def _read_one(name: str, item: Any, n: int) -> Linear | Nonlinear:
+    if isinstance(item, Bounds):
+        return _read_linear(name, LinearConstraint(identity(n, format="csr"), item.lb, item.ub), n)
     if isinstance(item, LinearConstraint):
         return _read_linear(name, item, n)
     if isinstance(item, Mapping):
@@ -105,8 +108,20 @@ def _read_dict(name: str, item: Mapping[Any, Any]) -> Nonlinear:
     checks.function(f"The 'fun' of {name}", item.get("fun"))
     _ignore_jac(name, item.get("jac"))
     args = item.get("args", ())
-    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    is_sequence = isinstance(args, tuple | list) or (np.iterable(args) and not _takes_one_more(item["fun"]))
+    args = tuple(args) if is_sequence else (args,)
     return Nonlinear(name, item["fun"], args, np.array([[0.0], [0.0 if kind == "eq" else math.inf]]))
+
+
+def _takes_one_more(fun: Callable[..., Any]) -> bool:
+    """Whether fun(x, args) is a valid call. If not, any sequence is unpacked, as SLSQP does."""
+    try:
+        inspect.signature(fun).bind(None, None)
+    except TypeError:
+        return False
+    except ValueError:  # it has no signature to go by
+        pass
+    return True
 
 
 def _ignore_jac(name: str, jac: Any) -> None:
