@@ -12,6 +12,7 @@ from benchmarks.problems.rough import KINDS
 from benchmarks.report.job import Job
 from benchmarks.report.page import table
 from fastdfo.methods import minimize
+from fastdfo.methods.fields import with_fields
 from fastdfo.protocol import Method
 
 NEAR = 1e-3  # of all that could be gained
@@ -72,7 +73,7 @@ def _polished(residuals: Function, x: Array) -> float:
 
 def _price_of_the_check(name: str) -> tuple[float, float]:
     """The default's evaluations, less those of the same method unchecked."""
-    unchecked, extras = Method("unchecked", minimize.solve), []
+    unchecked, extras = Method("unchecked", lambda problem: with_fields(minimize.solve)(problem)), []
     for problem in sets.load(name).values():
         counts = [fastdfo.minimize(problem.fun, problem.x0, method=m).nfev for m in ("auto", unchecked)]
         extras.append((counts[0] - counts[1]) / (problem.x0.size + 1))

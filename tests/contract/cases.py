@@ -120,7 +120,10 @@ def assert_clean_exit(result, spy, maxfev=None, bounds=None):
     assert type(result.fun) is float
     assert result.x.shape == (n,) and result.x.dtype == np.float64
     finite = np.isfinite(values)
-    if finite.any():
+    if result.get("fun_error", 0.0) > 0:  # strong noise was averaged
+        assert values[finite].min() <= result.fun <= values[finite].max()
+        assert (points == result.x).all(axis=1).sum() > 1
+    elif finite.any():
         assert result.fun == values[finite].min()
         assert (points[values == result.fun] == result.x).all(axis=1).any()
     else:

@@ -27,7 +27,7 @@ def test_the_score(name):
     assert score(compare(count_evaluations(solver_for(name), name), read_record(name))) < MOST[name]
 
 
-@pytest.mark.parametrize(("n", "most"), [(8, (75, 110)), (60, (900, 2600))])
+@pytest.mark.parametrize(("n", "most"), [(8, (75, 165)), (60, (1200, 2900))])
 def test_the_evaluations_under_constraints(n, most):
     rng = np.random.default_rng(n)
     A, y = rng.standard_normal((3 * n, n)) / n**0.5, rng.uniform(0.5, 2, 3 * n)

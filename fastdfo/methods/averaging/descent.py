@@ -246,15 +246,12 @@ class Averaging:
             self._estimates += len(draws) - 1
             share = min(max(1 / self._estimates, 0.06) * (len(draws) - 1), 1.0)
             self._estimate_variance += share * (float(draws[:, 0].var(ddof=1)) - self._estimate_variance)
-        if len(draws):
             variance = (
                 self._estimate_variance
                 if self._estimates > 8
                 else max(self._estimate_variance, self._variance)
             )
-            self._ground.trust(
-                u, draws.mean(axis=0), math.sqrt(variance / len(draws)) if len(draws) > 1 else math.nan
-            )
+            self._ground.trust(u, draws.mean(axis=0), math.sqrt(variance / len(draws)))
 
     def _has_little_to_gain(self, level: float) -> bool:
         """Whether the latter half of the run is surely all but level with the quarter before it."""

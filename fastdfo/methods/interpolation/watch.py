@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -55,6 +56,21 @@ class Gauge(ABC):
     @abstractmethod
     def values(self) -> tuple[Array, float]:
         """f at each point of the sample, and at its centre."""
+
+
+class BestGauge(Gauge):
+    """For a model whose merit is its `best` value."""
+
+    def __init__(self, best: Callable[[], float]) -> None:
+        self._best, self._mark, self._first = best, best(), abs(best())
+
+    def has_fallen(self, by: float) -> bool:
+        if has_fallen := self._best() < self._mark - by:
+            self._mark = self._best()
+        return has_fallen
+
+    def first_size(self) -> float:
+        return self._first
 
 
 class NoiseWatch:

@@ -7,7 +7,7 @@ import numpy as np
 from fastdfo.methods.estimate.noise import inwards, oblique
 from fastdfo.methods.interpolation.residuals.model import FitModel
 from fastdfo.methods.interpolation.residuals.noise_floor import NoiseFloor
-from fastdfo.methods.interpolation.watch import Gauge
+from fastdfo.methods.interpolation.watch import BestGauge
 from fastdfo.protocol import Evaluation, Steps
 from fastdfo.protocol.batches import Array
 
@@ -16,13 +16,14 @@ BEHIND = 1.37  # uneven, so that the line cannot keep step with a grid
 WIDENING, MOST_WIDENINGS = 10.0, 9
 
 
-class ResidualGauge(Gauge):
+class ResidualGauge(BestGauge):
     """An error is the length of a vector of residuals."""
 
     faint = 1e-7
 
     def __init__(self, model: FitModel, floor: NoiseFloor) -> None:
-        self._model, self._floor, self._mark, self._first = model, floor, model.best, model.best
+        super().__init__(lambda: model.best)
+        self._model, self._floor = model, floor
         self._short_step: tuple[int, Array, float] | None = None  # the count of points then, it and its value
 
     @property
@@ -69,14 +70,6 @@ class ResidualGauge(Gauge):
             errors[is_still] = np.median(np.abs(errors[~is_still]))
         self._floor.learn(errors)
         return self.believed()
-
-    def has_fallen(self, by: float) -> bool:
-        if has_fallen := self._model.best < self._mark - by:
-            self._mark = self._model.best
-        return has_fallen
-
-    def first_size(self) -> float:
-        return self._first
 
     def values(self) -> tuple[Array, float]:
         return self._model.costs, self._model.best

@@ -4,14 +4,15 @@ import math
 
 from fastdfo.methods.estimate.noise import ROUNDING, inwards, measure_noise, oblique
 from fastdfo.methods.interpolation.value.model import Model
-from fastdfo.methods.interpolation.watch import LINE, Gauge
+from fastdfo.methods.interpolation.watch import LINE, BestGauge
 from fastdfo.protocol import Steps
 from fastdfo.protocol.batches import Array
 
 
-class ValueGauge(Gauge):
+class ValueGauge(BestGauge):
     def __init__(self, model: Model) -> None:
-        self._model, self._mark, self._first = model, model.best, abs(model.best)
+        super().__init__(lambda: model.best)
+        self._model = model
 
     @property
     def is_given(self) -> bool:
@@ -39,14 +40,6 @@ class ValueGauge(Gauge):
         level = yield from measure_noise(model.centre, model.best, self._span(LINE), *model.box[:2])
         model.noise.learn(model.best, level)
         return level
-
-    def has_fallen(self, by: float) -> bool:
-        if has_fallen := self._model.best < self._mark - by:
-            self._mark = self._model.best
-        return has_fallen
-
-    def first_size(self) -> float:
-        return self._first
 
     def values(self) -> tuple[Array, float]:
         return self._model.values, self._model.best
