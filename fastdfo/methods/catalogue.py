@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from fastdfo.methods import conn_toint, fit, minimize
 from fastdfo.methods.classical.direct import cycles, nelder_mead
@@ -19,6 +20,9 @@ from fastdfo.methods.classical.scalar.searchers import as_solve, dichotomy, narr
 from fastdfo.methods.first_round import with_first_round
 from fastdfo.methods.global_search import annealed_simplex, annealing, multistart, smoothing
 from fastdfo.methods.interpolation.outputs import OutputModel
+from fastdfo.methods.restart import verify_end
+from fastdfo.methods.verify.fits import FitVerifier
+from fastdfo.methods.verify.verifier import Verifier
 from fastdfo.protocol import Method, Outcome, Problem, Solve, Steps, checks
 
 _MOST_FOR_A_MATRIX = 5_000  # 200 MB
@@ -53,9 +57,20 @@ def _descend_constrained(problem: Problem) -> Steps[Outcome]:
     return constrained.descend(problem)
 
 
-def _multistart(local: Solve) -> Method:
+def _constrained_verifier(problem: Problem, answer: float) -> Verifier:
+    from fastdfo.methods.verify.constraints import ConstrainedVerifier
+
+    return ConstrainedVerifier(problem, answer)
+
+
+def _multistart(local: Solve, new_verifier: Callable[[Problem, float], Verifier]) -> Method:
+    verify = partial(verify_end, descend=local, new_verifier=new_verifier)
     return Method(
-        "multistart", multistart.of(local), takes_bounds=True, takes_batch_size=True, max_variables=1_000
+        "multistart",
+        multistart.of(local, verify),
+        takes_bounds=True,
+        takes_batch_size=True,
+        max_variables=1_000,
     )
 
 
@@ -85,7 +100,7 @@ GLOBAL_METHODS = (
     Method("annealing", annealing.solve, takes_bounds=True),
     Method("annealed-simplex", annealed_simplex.solve, takes_bounds=True, max_variables=1_000),
     Method("smoothing", smoothing.solve, takes_bounds=True, max_variables=500),
-    _multistart(minimize.solve),
+    _multistart(minimize.solve, Verifier),
 )
 METHODS = {method.name: method for method in (*INTERPOLATION_METHODS, *LOCAL_METHODS, *GLOBAL_METHODS)}
 # What `auto` runs for a fit and under constraints, and only there.
@@ -156,7 +171,9 @@ def find_method(
     if given in ("auto", local.name):
         return local
     if given == "multistart":
-        return _multistart(_descend_constrained if is_constrained else fit.descend)
+        if is_constrained:
+            return _multistart(_descend_constrained, _constrained_verifier)
+        return _multistart(fit.descend, FitVerifier)
     if is_fit:
         raise ValueError(
             f"A fit's method must be 'auto' or 'multistart', not {name!r}. "

@@ -88,3 +88,13 @@ def test_rounds_are_fewer_with_a_batch_size():
         return count
 
     assert rounds(8) < 0.7 * rounds(1)
+
+
+def test_the_lowest_end_is_verified():
+    def kinked(x):
+        return 10 * abs(x[1] - x[0] ** 2) + (1 - x[0]) ** 2 + 3 * abs(x[2] - x[1])
+
+    result = fastdfo.minimize(
+        kinked, [-1, 0.5, 0], bounds=Bounds(-2, 2), method="multistart", starts=2, maxfev=10_000
+    )
+    assert result.success and result.fun < 1e-5 and result.minima_fun[0] == result.fun

@@ -262,8 +262,8 @@ class ConstrainedVerifier(OutputVerifier):
     def progress(self) -> tuple[Array, float]:
         return self._best.x, float(self._best.value)
 
-    def resume_after_averaging(self, first: float) -> None:
-        super().resume_after_averaging(first)
+    def resume_from(self, first: float) -> None:
+        super().resume_from(first)
         self._highest = first
 
     def _rank(self, answer: float) -> tuple[float, float]:

@@ -124,7 +124,8 @@ class Verifier:
         """The best point so far, and its value."""
         return self.incumbent.x, self.incumbent.value
 
-    def resume_after_averaging(self, first: float) -> None:
+    def resume_from(self, first: float) -> None:
+        """Go on from another search, which began at that value and has dealt with any strong noise."""
         self.incumbent.first, self._awaits_noise = first, False
 
     def _needs_averaging(self, *, is_early: bool = False) -> Steps[bool]:

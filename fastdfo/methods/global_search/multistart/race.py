@@ -46,7 +46,7 @@ class Race:
         self._pool = Starts(box, problem.rng, projection(problem, box.width))
         self._guess: Best | None = None  # x0, until a search starts there
         self._nfev = 0
-        self.begun = 0
+        self.begun, self.first = 0, math.inf  # searches; the value at x0
         self.basins = Basins(self._box.width)
         self._report()
 
@@ -135,6 +135,7 @@ class Race:
         """Put x0 and the lowest of any known points in the pool."""
         problem = self._problem
         value = yield problem.x0
+        self.first = float(value)
         self._guess = Best(problem.x0, value) if value < math.inf else None
         self._pool.add(problem.x0, value, candidate=True)
         if problem.known is not None:
@@ -153,11 +154,14 @@ class Race:
         self._report()
         yield ITERATION
 
-    def _report(self) -> None:
+    def report_minima(self) -> None:
         minima = self.basins.minima()
         points = np.array([minimum.x for minimum in minima]).reshape(-1, self._problem.n)
         self._problem.report["minima"] = self._problem.to_user(points)
         self._problem.report["minima_fun"] = np.array([minimum.value for minimum in minima])
+
+    def _report(self) -> None:
+        self.report_minima()
         if self._problem.merit.is_fit and self.basins.searches:
             found = self.basins.leader.report
             self._problem.report.update({name: found[name] for name in DERIVATIVES if name in found})
