@@ -127,7 +127,7 @@ def _cluster(study: Study) -> Iterator[dict[str, Any]]:
     except ImportError:
         raise StudyError('run.scheduler needs Dask: pip install "dask[distributed]".') from None
     try:
-        client: Any = Client(study.scheduler, timeout=SECONDS_TO_CONNECT, set_as_default=False)  # type: ignore[no-untyped-call]
+        client: Any = Client(study.scheduler, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise StudyError(f"run.scheduler, {study.scheduler!r}, cannot be reached: {error}") from None
     with client:
