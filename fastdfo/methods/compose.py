@@ -1,4 +1,4 @@
-"""Running one method inside another. These are the only loops that drive a method's generator."""
+"""Running one method inside another. Only the classical methods drive generators by themselves."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Any, Generic
 
 import numpy as np
 
-from fastdfo.protocol import ITERATION, Iterate, Request, Steps, T, rank
+from fastdfo.protocol import ITERATION, Iterate, Request, Solve, Steps, T, rank
 from fastdfo.protocol.batches import Array, Batch, Points, as_batch
 
 
@@ -21,6 +21,12 @@ def begun(steps: Steps[T]) -> Steps[T]:
     """The method, waiting for the value at its x0, which every method asks for first."""
     next(steps)
     return steps
+
+
+def first_then(first: Solve, later: Solve) -> Solve:
+    """For one run: a descent that is `first` at its first call, and `later` from then on."""
+    unused = iter([first])
+    return lambda problem: next(unused, later)(problem)
 
 
 def observe(steps: Steps[T], note: Callable[[Any, Any], Any], answer: Any = None) -> Steps[T]:

@@ -3,8 +3,9 @@
 from functools import partial
 
 from fastdfo.methods import sparse
+from fastdfo.methods.compose import first_then
 from fastdfo.methods.estimate.noise import NoiseLevel
-from fastdfo.methods.fields import coarse_to_fine, first_then
+from fastdfo.methods.fields import coarse_to_fine
 from fastdfo.methods.interpolation.residuals import dense
 from fastdfo.methods.interpolation.residuals.answers import Seen
 from fastdfo.methods.restart import until_verified

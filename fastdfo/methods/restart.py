@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from fastdfo.methods.compose import Best, begun, observe
+from fastdfo.methods.compose import Best, begun, first_then, observe
 from fastdfo.methods.domain.frame import Frame
 from fastdfo.methods.verify.verifier import STRONG_NOISE, Verifier
 from fastdfo.protocol import Outcome, Problem, Solve, Steps
@@ -61,8 +61,7 @@ def verify_end(
         verifier.resume_from(first if first < math.inf else float(answer))
         return verifier
 
-    solves = iter([has_ended])
     domain = replace(problem.domain, given_start=None)
     posed = replace(problem, x0=end.x, domain=domain, known=None, known_outputs=None)
-    steps = until_verified(posed, lambda again: next(solves, descend)(again), resumed)
+    steps = until_verified(posed, first_then(has_ended, descend), resumed)
     return observe(begun(steps), end.note, end.value)

@@ -9,6 +9,8 @@ import numpy as np
 from fastdfo.protocol.batches import Array
 
 MOST_OUTPUTS = 1_000_000  # of one evaluation
+ROUNDING = 2.0**-52
+NO_OUTPUTS = np.empty(0)
 
 
 class Evaluation(float):
@@ -50,6 +52,10 @@ def rank(value: float) -> tuple[float, float]:
     if not value < math.inf:
         return math.inf, math.inf
     return getattr(value, "violation", 0.0), value
+
+
+def outputs_of(value: float) -> Array:
+    return value.outputs if isinstance(value, Evaluation) else NO_OUTPUTS
 
 
 def stack_outputs(values: Sequence[float]) -> Array | None:

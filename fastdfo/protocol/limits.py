@@ -3,8 +3,8 @@
 import numpy as np
 
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
-ROUNDING = 2.0**-52
 DEFAULT_TOLERANCE = 1e-8
 ERRORS_ALLOWED = 4.0  # times a constraint's noise or rounding
 

@@ -93,7 +93,7 @@ def test_a_family_of_methods_reaches_only_into_shared_parts():
         return [*module.split("."), "", ""][2] if part_of(module) == "methods" else ""
 
     folders = {path.parent.name for path in (PACKAGE / "methods").glob("*/__init__.py")}
-    assert folders <= set(FAMILIES), "Give the new family a place in FAMILIES."
+    assert folders == set(FAMILIES), "Give the new family a place in FAMILIES."
     wrong = [
         f"{module} imports {other}"
         for module, others in IMPORTS.items()

@@ -13,13 +13,13 @@ from fastdfo.methods.domain.switches import Switches
 from fastdfo.methods.merit.squares import Squares
 from fastdfo.protocol import Evaluation, Problem, Steps
 from fastdfo.protocol.batches import Array, Points, Probes
+from fastdfo.protocol.evaluation import outputs_of
 
 DEPENDENT = 1e-13
 SENTINEL = 1e8
 HUGE = 1e150  # a constraint's value beyond this can only stand for a failure
 RUNAWAY = 1e20  # times any size that the user named
 ACTIVE = 1e-6  # of the size of a constraint's terms
-NO_OUTPUTS = np.empty(0)
 
 
 class Point(NamedTuple):
@@ -121,7 +121,7 @@ class Space:
         """The answer for a value that the run sent."""
         if not value < math.inf:
             return None
-        constraints = self._problem.outputs.constraints(getattr(value, "outputs", NO_OUTPUTS))
+        constraints = self._problem.outputs.constraints(outputs_of(value))
         outputs = np.concatenate([[value], constraints])
         if np.count_nonzero(np.abs(constraints) > HUGE):
             return None

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from fastdfo.protocol import Noise, Steps
 from fastdfo.protocol.batches import Array, Points
+from fastdfo.protocol.evaluation import ROUNDING
 
-ROUNDING = 2.0**-52
 FAINT = 1e-12  # of the first value: noise so low is not worth much effort
 NO_NOISE = Noise(0.0, 0.0)
 

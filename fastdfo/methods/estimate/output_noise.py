@@ -3,9 +3,10 @@
 import numpy as np
 
 from fastdfo.methods.domain.space import Space
-from fastdfo.methods.estimate.noise import PLACES, ROUNDING, NoiseLevel, oblique, scatter
+from fastdfo.methods.estimate.noise import PLACES, NoiseLevel, oblique, scatter
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
 LEAST_VALUES = 5
 WIDENING, MOST_WIDENINGS = 10.0, 9

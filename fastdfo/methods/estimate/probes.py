@@ -4,13 +4,10 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastdfo.methods.estimate.noise import inwards
 from fastdfo.protocol import Steps
-from fastdfo.protocol.batches import Array, Indices
-
-Mask = NDArray[np.bool_]
+from fastdfo.protocol.batches import Array, Indices, Mask
 
 WIDENING, SHORTENING = 1e3, 0.1
 MOST_RETRIES = 8

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from fastdfo.methods.compose import begun, observe
+from fastdfo.methods.compose import begun, first_then, observe
 from fastdfo.methods.fields.centre import Centre
 from fastdfo.methods.fields.detect import find_layout
 from fastdfo.methods.fields.fine import descend_finely
@@ -24,13 +24,8 @@ LOUD = 1e-5  # a relative level of noise, from which the levels are left to the 
 
 def with_fields(descend: Solve, coarse: Solve | None = None) -> Solve:
     """The descent, after what any fields can gain. It, or else `coarse`, may also be run on their modes."""
+    # Once the verifier has found a way down, smooth modes have nothing more to give.
     return first_then(partial(_descend, descend, coarse or descend), descend)
-
-
-def first_then(first: Solve, later: Solve) -> Solve:
-    """For one run. Once the verifier has found a way down, smooth modes have nothing more to give."""
-    unused = iter([first])
-    return lambda problem: next(unused, later)(problem)
 
 
 class Reached(NamedTuple):

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from fastdfo.methods.compose import observe
-from fastdfo.methods.estimate.noise import ROUNDING, NoiseLevel
+from fastdfo.methods.estimate.noise import NoiseLevel
 from fastdfo.methods.fields.modes import Layout, fields_on
 from fastdfo.methods.quasi_newton.subspace.levels import check_noise
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array, Indices, Points
+from fastdfo.protocol.evaluation import ROUNDING
 
 MOST_NUMBERS = 10**6  # in a batch that is written out
 FIRST_SPACING = 1e-5  # of the variables' sizes

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.fields.centre import Centre
 from fastdfo.protocol import Steps, rank
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
 SPACING, WIDEST_SPACING = 1e-6, 0.1  # of the variables' sizes
 NOISE_SPACING = 10.0  # times the root of the relative noise

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.interpolation.hidden_constraints import Failures
 from fastdfo.methods.interpolation.radius import IN_ROUNDS, POOR_RATIO, SINGLY, Radius
 from fastdfo.methods.interpolation.region import Region
@@ -16,6 +15,7 @@ from fastdfo.methods.interpolation.watch import Gauge, NoiseWatch
 from fastdfo.methods.log import LOG, log_iteration
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array, Points
+from fastdfo.protocol.evaluation import ROUNDING
 from fastdfo.protocol.status import Status
 
 SHORT_STEP = 0.05  # in radii

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrs
 
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.interpolation.region import Region
 from fastdfo.protocol import Backend, kernels
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
 POINTS_PER_VARIABLE = 4
 FIRST_REACH = 10.0

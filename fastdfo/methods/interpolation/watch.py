@@ -6,10 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import FAINT, ROUNDING
+from fastdfo.methods.estimate.noise import FAINT
 from fastdfo.methods.interpolation.region import Region
 from fastdfo.protocol import Steps
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
 SHORTER = 4.0  # two poor steps are compared once their lengths differ by this factor
 SMOOTH_POWER = 1.5  # errors that fall more slowly than this power of the length are suspect

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdfo.methods.domain.space import Space
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.estimate.output_noise import Noise
 from fastdfo.methods.merit.exact_penalty import ExactPenalty
 from fastdfo.methods.merit.subproblem import plan_step
 from fastdfo.protocol import Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
 MOST_CORRECTIONS, MOST_MISSES = 12, 3
 TOLERANCE_SHARES = (0.001, 0.01, 0.1, 0.5, 0.99)

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.sparse.differences import Differences
 from fastdfo.methods.sparse.sizes import Sizes
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array, Indices
+from fastdfo.protocol.evaluation import ROUNDING
 
 _MARGIN = 4.0  # standard deviations
 # Shares of noise: that of rounding, and the most that forward differences and Prony's method can bear.

@@ -13,12 +13,13 @@ from fastdfo.methods.domain.space import HUGE
 from fastdfo.methods.merit.lagrangian import STEEPNESS, Lagrangian
 from fastdfo.methods.verify.incumbent import Incumbent
 from fastdfo.methods.verify.newton import FARTHEST, full_step
-from fastdfo.methods.verify.outputs import OutputVerifier, outputs_of
+from fastdfo.methods.verify.outputs import OutputVerifier
 from fastdfo.methods.verify.survey import Survey
 from fastdfo.methods.verify.verifier import UNDER_WAY
 from fastdfo.methods.verify.watch import Watch
 from fastdfo.protocol import Outcome, Problem, Request, Steps
 from fastdfo.protocol.batches import Array, Points, as_batch
+from fastdfo.protocol.evaluation import outputs_of
 from fastdfo.protocol.limits import DEFAULT_TOLERANCE, ERRORS_ALLOWED
 from fastdfo.protocol.status import Status
 

@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from fastdfo.methods.verify.incumbent import Incumbent
-from fastdfo.methods.verify.survey import Mask, Survey
+from fastdfo.methods.verify.survey import Survey
 from fastdfo.protocol import ITERATION, Steps
-from fastdfo.protocol.batches import Array, Points, Probes
+from fastdfo.protocol.batches import Array, Mask, Points, Probes
 
 MOST_VARIABLES = 1_000
 WELL_INSIDE = 30.0

@@ -8,9 +8,9 @@ from scipy.sparse import csc_array, csr_array, issparse
 from fastdfo.methods.verify.newton import full_step
 from fastdfo.methods.verify.outputs import OutputVerifier
 from fastdfo.methods.verify.stairs import leaves_plateau
-from fastdfo.methods.verify.survey import Mask, Survey
+from fastdfo.methods.verify.survey import Survey
 from fastdfo.protocol import Evaluation, Outcome, Problem, Steps
-from fastdfo.protocol.batches import Array, Indices, Points, Probes
+from fastdfo.protocol.batches import Array, Indices, Mask, Points, Probes
 from fastdfo.protocol.status import Status
 
 EXACT = 1e-24  # of the first cost, or of 1: no point can be much lower than this

@@ -6,9 +6,10 @@ from copy import copy
 import numpy as np
 
 from fastdfo.methods.compose import Best
-from fastdfo.methods.estimate.noise import ROUNDING, inwards, measure_noise, oblique
+from fastdfo.methods.estimate.noise import inwards, measure_noise, oblique
 from fastdfo.protocol import Problem, Steps, T
 from fastdfo.protocol.batches import Array, Indices, Points, Probes
+from fastdfo.protocol.evaluation import ROUNDING
 
 FEW_VARIABLES = 16
 LEAST_SIZE = 0.01  # of a variable's magnitude

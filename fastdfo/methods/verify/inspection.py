@@ -6,7 +6,6 @@ from typing import Protocol
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.verify import kinks
 from fastdfo.methods.verify.edges import are_own_limits, follow_edge
 from fastdfo.methods.verify.incumbent import Incumbent, fixed_pattern
@@ -16,6 +15,7 @@ from fastdfo.methods.verify.stairs import leaves_plateau, returns_to_start
 from fastdfo.methods.verify.survey import CLEAR, RESIZE, Survey, longest_lengths
 from fastdfo.protocol import Steps
 from fastdfo.protocol.batches import Array, Probes
+from fastdfo.protocol.evaluation import ROUNDING
 
 Step = tuple[Array, Array]  # the slopes of f, and a step, both in the survey's lengths
 

@@ -13,8 +13,8 @@ from fastdfo.methods.verify.survey import LEAST_LENGTH, Survey
 from fastdfo.methods.verify.verifier import Verifier
 from fastdfo.protocol import Evaluation, Outcome, Problem, Request, Steps
 from fastdfo.protocol.batches import Array, Points, Probes, as_batch
+from fastdfo.protocol.evaluation import NO_OUTPUTS, outputs_of
 
-NO_OUTPUTS = np.empty(0)
 NOISE_LINE = 1e-10  # in sizes
 
 
@@ -129,7 +129,3 @@ class OutputVerifier(Verifier):
 
     def _note(self, request: Request, answers: Any) -> None:
         self.start.note(request, answers)
-
-
-def outputs_of(answer: float) -> Array:
-    return answer.outputs if isinstance(answer, Evaluation) else NO_OUTPUTS

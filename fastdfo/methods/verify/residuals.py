@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.verify.incumbent import Incumbent
 from fastdfo.methods.verify.survey import RESIZE, Survey, longest_lengths
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 from fastdfo.protocol.losses import Loss
 
 # A probe's change in the residuals should be this many times their errors, and their bow this share of it.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.verify.incumbent import Incumbent
 from fastdfo.protocol import ITERATION, Steps
 from fastdfo.protocol.batches import Array, Indices, Probes
+from fastdfo.protocol.evaluation import ROUNDING
 
 WIDENING = 8.0
 # A move within twice the distance to an edge lands on the next step. The last move that changed nothing may

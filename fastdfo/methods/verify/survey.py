@@ -4,14 +4,12 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.verify.incumbent import RETRIES, Incumbent
 from fastdfo.protocol import Steps
 from fastdfo.protocol.batches import Array, Indices, Probes
+from fastdfo.protocol.evaluation import ROUNDING
 
-Mask = NDArray[np.bool_]
 # Evaluates probes. It gives their values, and a row of changes in the outputs for each, if there are any.
 Prober = Callable[[Probes], Steps[tuple[Array, Array | None]]]
 

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import ROUNDING, inwards
+from fastdfo.methods.estimate.noise import inwards
 from fastdfo.methods.verify.cuts import Bundle, Cut
 from fastdfo.methods.verify.incumbent import Incumbent
 from fastdfo.protocol import Steps
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
 FIRST_SPACING, WIDEST_SPACING, WIDEST_IN_NOISE = 1e-8, 1e-7, 0.01  # in sizes
 FADING = 0.7

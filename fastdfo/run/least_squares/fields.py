@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.sparse import csr_array, issparse
 
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.protocol.batches import Array, Mask
+from fastdfo.protocol.evaluation import ROUNDING
 from fastdfo.protocol.losses import Loss
 from fastdfo.protocol.parts import DERIVATIVES
 from fastdfo.protocol.status import Status

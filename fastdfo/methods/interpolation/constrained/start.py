@@ -10,10 +10,10 @@ from fastdfo.methods.compose import Task
 from fastdfo.methods.domain.sizes import evening, is_guess, resizing
 from fastdfo.methods.domain.space import SENTINEL, Point, Space, is_sentinel
 from fastdfo.methods.estimate.finite_start import MOST_RESTARTS, find_finite_start
-from fastdfo.methods.estimate.probes import Mask, Prober
+from fastdfo.methods.estimate.probes import Prober
 from fastdfo.methods.interpolation.constrained.models import Models
 from fastdfo.protocol import Domain, Evaluation, Problem, Steps
-from fastdfo.protocol.batches import Array, Indices, as_batch
+from fastdfo.protocol.batches import Array, Indices, Mask, as_batch
 
 FIRST_PROBE = 0.1  # of each variable's scale
 FIRST_RADIUS = 5.0  # in probes

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import ROUNDING, NoiseLevel
+from fastdfo.methods.estimate.noise import NoiseLevel
 from fastdfo.methods.interpolation.loop import CONVERGED, NOISE_LIMIT, SHORT_STEP, Descent
 from fastdfo.methods.interpolation.radius import Rule
 from fastdfo.methods.interpolation.residuals.gauge import ResidualGauge
@@ -15,6 +15,7 @@ from fastdfo.methods.interpolation.residuals.noise_floor import NoiseFloor
 from fastdfo.methods.interpolation.residuals.step import Stepper
 from fastdfo.protocol import Evaluation, Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
 GROUPS = 6  # of geometry steps, to cover every direction
 LARGE = 0.3  # of the cost

@@ -5,12 +5,12 @@ from typing import cast
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.estimate.scales import size_floors
 from fastdfo.methods.estimate.sentinels import SENTINEL
 from fastdfo.methods.interpolation.outputs import POINTS_PER_VARIABLE, OutputModel
 from fastdfo.protocol import Evaluation, Problem, kernels
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
 FEW_VARIABLES = 12  # with more, the sample is smaller and the step is rougher, for the sake of time
 MOST_NUMBERS = 2**25  # in the sample's residuals, if 2n + 1 points fit in that

@@ -8,12 +8,12 @@ import numpy as np
 from fastdfo.methods.estimate.finite_start import CLIFF, MOST_RESTARTS, find_finite_start
 from fastdfo.methods.estimate.instalments import in_instalments
 from fastdfo.methods.estimate.noise import NoiseLevel, inwards
-from fastdfo.methods.estimate.probes import Mask, Prober
+from fastdfo.methods.estimate.probes import Prober
 from fastdfo.methods.interpolation.residuals.answers import Seen, on_costs
 from fastdfo.methods.interpolation.residuals.model import FitModel
 from fastdfo.methods.interpolation.residuals.side_steps import SideSteps
 from fastdfo.protocol import Evaluation, Problem, Steps
-from fastdfo.protocol.batches import Array, Indices, Probes
+from fastdfo.protocol.batches import Array, Indices, Mask, Probes
 
 FIRST_PROBE, FIRST_PROBE_IN_NOISE = 0.02, 0.1  # of each variable's size
 MOST_RAISE = 3.0

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.estimate.sentinels import SENTINEL
 from fastdfo.methods.interpolation.loop import CONVERGED, SHORT_STEP, VISIBLE, Descent
 from fastdfo.methods.interpolation.value.gauge import ValueGauge
 from fastdfo.methods.interpolation.value.model import Model
 from fastdfo.protocol import Outcome, Problem
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
 ROUNDS_IN_SAMPLE = 3
 RESHAPE_PERIOD = 4  # in rounds, times n points

@@ -2,11 +2,12 @@
 
 import math
 
-from fastdfo.methods.estimate.noise import ROUNDING, inwards, measure_noise, oblique
+from fastdfo.methods.estimate.noise import inwards, measure_noise, oblique
 from fastdfo.methods.interpolation.value.model import Model
 from fastdfo.methods.interpolation.watch import LINE, BestGauge
 from fastdfo.protocol import Steps
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
 
 class ValueGauge(BestGauge):

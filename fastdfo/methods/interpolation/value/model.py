@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import ROUNDING, NoiseLevel
+from fastdfo.methods.estimate.noise import NoiseLevel
 from fastdfo.methods.interpolation.region import Region
 from fastdfo.protocol import Backend, kernels
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
 POINTS_PER_VARIABLE = 6
 MOST_POINTS = 600  # but always 2n + 1, since the fit costs the cube of their number

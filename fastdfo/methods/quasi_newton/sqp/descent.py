@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fastdfo.methods.domain.space import Point, Space, is_sentinel
-from fastdfo.methods.estimate.noise import ROUNDING, oblique
+from fastdfo.methods.estimate.noise import oblique
 from fastdfo.methods.estimate.output_noise import Noise
 from fastdfo.methods.merit.exact_penalty import ExactPenalty
 from fastdfo.methods.merit.feasibility import Ending
@@ -13,6 +13,7 @@ from fastdfo.methods.merit.subproblem import Plan, plan_step
 from fastdfo.methods.quasi_newton.sqp.gradients import Gradients
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 from fastdfo.protocol.status import Status
 
 FIRST_RADIUS = 0.5  # of each variable's scale

@@ -3,11 +3,11 @@
 import numpy as np
 
 from fastdfo.methods.domain.space import Point
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.merit.exact_penalty import ExactPenalty
 from fastdfo.methods.quasi_newton.sqp.descent import SQP
 from fastdfo.protocol import Steps
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
 RIDGE = 1e-10  # of B's mean diagonal, for directions that the data leave open
 

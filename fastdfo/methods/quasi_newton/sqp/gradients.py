@@ -3,11 +3,11 @@
 import numpy as np
 
 from fastdfo.methods.domain.space import Space, is_sentinel
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.estimate.output_noise import Noise, line_within
 from fastdfo.methods.estimate.scales import size_floors
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
 # Lengths, in scales.
 NOISE_LINE, SHORTEST, LONGEST, SURVEY = 1e-3, 1e-8, 0.1, 0.05

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import ROUNDING, inwards
+from fastdfo.methods.estimate.noise import inwards
 from fastdfo.methods.quasi_newton.subspace.gradient import Gradient
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array, Indices, Probes
+from fastdfo.protocol.evaluation import ROUNDING
 
 QUIET = 1e-10  # a relative level of noise below which f counts as exact
 REACH, LEAST_REACH = 1e4, 30.0  # of a second probe, in spacings of the first

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastdfo.methods.estimate.noise import ROUNDING
 from fastdfo.methods.quasi_newton.subspace.curvature import Curvature
 from fastdfo.methods.quasi_newton.subspace.side_steps import SideSteps
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array, Indices, Probes
+from fastdfo.protocol.evaluation import ROUNDING
 
 Mask = NDArray[np.bool_]
 Ask = Callable[[Probes], Steps[Array]]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import ROUNDING, NoiseLevel
+from fastdfo.methods.estimate.noise import NoiseLevel
 from fastdfo.methods.estimate.scales import size_floors
 from fastdfo.methods.quasi_newton.subspace.curvature import plain_curvature
 from fastdfo.methods.quasi_newton.subspace.diagonal import completed, sample, second_derivatives
@@ -19,6 +19,7 @@ from fastdfo.methods.quasi_newton.subspace.start import Start
 from fastdfo.methods.quasi_newton.subspace.walls import fence, is_slanted
 from fastdfo.protocol import ITERATION, Outcome, Problem, Steps
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 from fastdfo.protocol.status import Status
 
 NEAR = 10.0  # scales: the most that a variable's size counts for in the spacing of probes under noise

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from fastdfo.methods.estimate.noise import ROUNDING, NoiseLevel, inwards, measure_noise, oblique
+from fastdfo.methods.estimate.noise import NoiseLevel, inwards, measure_noise, oblique
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array, Points
+from fastdfo.protocol.evaluation import ROUNDING
 
 MOST_DRAWS = 7
 WIDENING, MOST_WIDENING = 4.0, 1e6

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdfo.methods.estimate.finite_start import CLIFF
-from fastdfo.methods.estimate.noise import ROUNDING, NoiseLevel
+from fastdfo.methods.estimate.noise import NoiseLevel
 from fastdfo.methods.quasi_newton.subspace.curvature import plain_curvature
 from fastdfo.methods.quasi_newton.subspace.diagonal import QUIET, completed, sample, second_derivatives
 from fastdfo.methods.quasi_newton.subspace.gradient import Gradient, Mask, Prober
@@ -24,6 +24,7 @@ from fastdfo.methods.quasi_newton.subspace.sizes import (
 )
 from fastdfo.protocol import Problem, Steps
 from fastdfo.protocol.batches import Array
+from fastdfo.protocol.evaluation import ROUNDING
 
 FIRST_SPACING = 70.0  # times the least one, so that a variable far larger than it looks still shows
 WIDENING, WIDENING_UNDER_NOISE = 1e4, 10.0
